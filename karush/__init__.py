@@ -1,0 +1,1 @@
+"""Constrained optimisation with a certificate for every answer."""

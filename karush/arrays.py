@@ -1,0 +1,32 @@
+"""Array types, and the decorator that makes a cached machine-code kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+# Kernels compile once for each argument type. Keep to these, contiguous and writable, so that no
+# job ever waits for the compiler.
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Mask = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile with Numba. Division by zero gives inf or NaN, and other threads run meanwhile."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+@kernel
+def largest(values: Floats) -> float:
+    """The infinity norm: 0 for an empty vector, and NaN if any entry is."""
+    result = 0.0
+    for value in values:
+        if np.isnan(value):
+            return np.nan
+        result = max(result, abs(value))
+    return result

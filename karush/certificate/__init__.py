@@ -1,0 +1,1 @@
+"""Checks of an answer against the problem as submitted. Imports no method."""

@@ -1,0 +1,1 @@
+"""Expression graphs as flat arrays, and their derivatives."""

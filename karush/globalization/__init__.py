@@ -1,0 +1,1 @@
+"""Rules that accept or shorten a step, shared by the nonlinear methods."""

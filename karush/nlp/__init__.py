@@ -1,0 +1,1 @@
+"""Methods for nonlinear programs, one a file."""

@@ -1,0 +1,1 @@
+"""The HTTP gateway, the job page and the command line."""

@@ -1,0 +1,1 @@
+"""Jobs, histories and certificates in Redis."""
