@@ -1,0 +1,61 @@
+"""Finds a Farkas proof for any problem's linear rows and bounds, and narrows it to a conflict."""
+
+import time
+from contextlib import suppress
+
+import numpy as np
+
+from karush.arrays import Floats
+from karush.certificate.proofs import LinearRows, farkas_proof, linear_rows
+from karush.interrupts import Interrupted, seconds_left, watching
+from karush.problem import Problem
+from karush.qp.contradiction import contradictions
+from karush.sparse import indices_of
+
+_CONFLICT_SECONDS = 1.5
+
+
+def prove_infeasible(problem: Problem, tolerance: float) -> Floats | None:
+    """Row weights that `farkas_proof` accepts, or None if there are none or time runs out."""
+    if not problem.functions.linear_rows.any():
+        return None
+    with suppress(Interrupted):
+        for y in contradictions(linear_rows(problem), problem.lower, problem.upper):
+            if (proof := farkas_proof(problem, y, tolerance)) is not None:
+                return proof[0]
+    return None
+
+
+def smallest_conflict(problem: Problem, y: Floats, tolerance: float) -> Floats:
+    """Weights for a proof from which no side can be dropped; failing that in time, the best yet."""
+    proof = farkas_proof(problem, y, tolerance)
+    if proof is None:
+        return y
+    deadline = time.perf_counter() + min(_CONFLICT_SECONDS, 0.5 * seconds_left())
+    with suppress(Interrupted), watching(deadline):
+        while (narrower := _narrow(problem, *proof, tolerance)) is not None:
+            proof = narrower
+    return proof[0]
+
+
+def _narrow(
+    problem: Problem, y: Floats, z: Floats, tolerance: float
+) -> tuple[Floats, Floats] | None:
+    """A proof that uses only some of the sides that (y, z) uses."""
+    A, row_lower, row_upper = linear_rows(problem)
+    used = indices_of(y != 0)
+    rows = LinearRows(
+        A.select(used, np.arange(problem.n, dtype=np.int32))[0],
+        *_selected_sides(y[used], row_lower[used], row_upper[used]),
+    )
+    for weights in contradictions(rows, *_selected_sides(z, problem.lower, problem.upper)):
+        candidate = np.zeros(problem.m)
+        candidate[used] = weights
+        if (proof := farkas_proof(problem, candidate, tolerance)) is not None:
+            size = np.count_nonzero(proof[0]) + np.count_nonzero(proof[1])
+            return proof if size < len(used) + np.count_nonzero(z) else None
+    return None
+
+
+def _selected_sides(weights: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    return np.where(weights > 0, lower, -np.inf), np.where(weights < 0, upper, np.inf)

@@ -1,0 +1,85 @@
+"""A linear program handed to HiGHS."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from karush.arrays import Floats, largest
+from karush.certificate.proofs import farkas_proof, improving_ray, linear_rows
+from karush.errors import UnsuitableMethodError
+from karush.interrupts import checkpoint
+from karush.iterate import Accuracy, Infeasible, Iterate, Stalled, Unbounded
+from karush.problem import QuadraticProblem
+from karush.qp.contradiction import contradictions
+from karush.qp.simplex import TIGHTEST_TOLERANCE, LinearProgram
+from karush.settings.convex import Highs
+
+_ALGORITHMS: dict[str, dict[str, str | int]] = {
+    "dual_simplex": {"solver": "simplex", "simplex_strategy": 1},
+    "primal_simplex": {"solver": "simplex", "simplex_strategy": 4},
+    "interior_point": {"solver": "ipm"},
+}
+_USUAL_TOLERANCE = 1e-7
+
+
+def highs(
+    problem: QuadraticProblem, start: Iterate, settings: Highs, accuracy: Accuracy
+) -> Iterator[Iterate]:
+    """Each iterate is a whole run of HiGHS. A second, if wanted, goes on with tighter tolerances."""
+    if not problem.is_linear:
+        raise UnsuitableMethodError(
+            "highs takes only linear programs, and this objective is quadratic; "
+            "use qp_interior_point or active_set."
+        )
+    yield Iterate(start.x, start.y, start.z, unsettled=True)
+    # HiGHS's tolerances are absolute, so tiny costs would all pass for zero.
+    cost_unit = min(1.0, largest(problem.functions.q)) or 1.0
+    cost = problem.functions.q / cost_unit
+    program = LinearProgram(cost, linear_rows(problem), problem.lower, problem.upper)
+    program.configure(presolve="on" if settings.presolve else "off")
+    program.configure(**_ALGORITHMS[settings.algorithm])
+    if start.warm:
+        program.start_from(start.x)
+    for tolerance in (min(_USUAL_TOLERANCE, accuracy.tolerance), TIGHTEST_TOLERANCE):
+        program.tighten(tolerance)
+        outcome = program.solve()
+        figures = program.figures()
+        if (found := program.solution()) is not None:
+            x, y, z = found
+            yield Iterate(problem.clip(x), cost_unit * y, cost_unit * z, details=figures)
+        checkpoint()
+        if outcome != "optimal":
+            _raise_proof(problem, program.dual_ray() if outcome == "infeasible" else None, accuracy)
+            program.forget_basis()
+        program.configure(presolve="off", solver="simplex")
+    raise Stalled(f"HiGHS ended with the status '{figures['model_status']}'")
+
+
+def _raise_proof(problem: QuadraticProblem, dual_ray: Floats | None, accuracy: Accuracy) -> None:
+    """Raise `Infeasible` or `Unbounded` if either can be proved; presolve may confuse the two."""
+    if dual_ray is not None and farkas_proof(problem, dual_ray, accuracy.tolerance):
+        raise Infeasible(dual_ray)
+    rows = linear_rows(problem)
+    for y in contradictions(rows, problem.lower, problem.upper):
+        if farkas_proof(problem, y, accuracy.tolerance):
+            raise Infeasible(y)
+    feasibility = LinearProgram(np.zeros(problem.n), rows, problem.lower, problem.upper)
+    # The steepest direction in the unit box along which every side keeps holding.
+    recession = LinearProgram(
+        problem.functions.q / (largest(problem.functions.q) or 1.0),
+        rows._replace(
+            row_lower=np.where(np.isfinite(rows.row_lower), 0.0, -np.inf),
+            row_upper=np.where(np.isfinite(rows.row_upper), 0.0, np.inf),
+        ),
+        np.where(np.isfinite(problem.lower), 0.0, -1.0),
+        np.where(np.isfinite(problem.upper), 0.0, 1.0),
+    )
+    for program in (feasibility, recession):
+        program.tighten(TIGHTEST_TOLERANCE)
+        program.solve()
+        checkpoint()
+    point, direction = feasibility.solution(), recession.solution()
+    if point and direction:
+        x = problem.clip(point[0])
+        if (ray := improving_ray(problem, x, direction[0], accuracy.tolerance)) is not None:
+            raise Unbounded(x, ray)
