@@ -1,1 +1,18 @@
-"""Turns requests and files into problems."""
+"""Reads problems: formulas, matrices, and .nl, MPS and LP files."""
+
+from karush.readers.dispatch import Source, check_formulas, read, read_request
+from karush.readers.specs import FormulaSpec, ProblemSpec, QpSpec
+from karush.readers.strict_json import parse_json
+from karush.readers.upload import Upload
+
+__all__ = [
+    "FormulaSpec",
+    "ProblemSpec",
+    "QpSpec",
+    "Source",
+    "Upload",
+    "check_formulas",
+    "parse_json",
+    "read",
+    "read_request",
+]

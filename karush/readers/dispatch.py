@@ -1,0 +1,93 @@
+"""Turns a problem in any accepted form into a `Problem`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from karush.errors import InvalidProblemError
+from karush.limits import Limits
+from karush.problem import Problem
+from karush.readers.checks import check_sides
+from karush.readers.matrices import read_qp
+from karush.readers.specs import FormulaSpec, QpSpec, validate
+from karush.readers.strict_json import parse_json
+from karush.readers.upload import Upload, may_be_json, unpack
+
+Source = Mapping[str, Any] | FormulaSpec | QpSpec | Problem | Upload | str | os.PathLike[str]
+
+_DEFAULT_LIMITS = Limits()
+
+
+def read(
+    source: Source, *, relax_integers: bool = False, limits: Limits = _DEFAULT_LIMITS
+) -> Problem:
+    """Read a problem given as a dict, a model, a path or an `Upload`.
+
+    A JSON file holds a problem, or a whole request of which only the problem is read. Any fault
+    raises `InvalidProblemError`.
+    """
+    if isinstance(source, str | os.PathLike):
+        source = _load(Path(source))
+    if isinstance(source, Upload):
+        problem = _read_file(source, relax_integers, limits)
+    elif isinstance(source, Problem):
+        problem = source
+    else:
+        problem = _read_spec(source, limits)
+    if problem.n == 0:
+        raise InvalidProblemError("The problem has no variables.")
+    check_sides(problem)
+    return problem
+
+
+def read_request(upload: Upload, limits: Limits = _DEFAULT_LIMITS) -> dict[str, Any] | None:
+    """The request in a JSON upload, or None for any other file. A bare problem is wrapped."""
+    if not may_be_json(upload):
+        return None
+    kind, content = unpack(upload, limits)
+    return _request(content, limits) if kind == "json" else None
+
+
+def _load(path: Path) -> Upload:
+    try:
+        return Upload(path.name, path.read_bytes())
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InvalidProblemError(f"Cannot open the file {str(path)[:200]!r}: {cause}.") from None
+
+
+def _request(content: bytes, limits: Limits) -> dict[str, Any]:
+    body = parse_json(content, limits)
+    if not isinstance(body, dict) or not ("problem" in body or "type" in body):
+        raise InvalidProblemError(
+            'A JSON file holds a request, {"problem": …}, or a problem, {"type": …}.',
+            field="problem",
+        )
+    return body if "problem" in body else {"problem": body}
+
+
+def _read_file(upload: Upload, relax_integers: bool, limits: Limits) -> Problem:
+    kind, content = unpack(upload, limits)
+    if kind == "json":
+        return _read_spec(_request(content, limits)["problem"], limits)
+    if kind == "nl":
+        from karush.readers.nl import read_nl
+
+        return read_nl(content.lstrip(), relax_integers=relax_integers, limits=limits)
+    from karush.readers.highs_files import read_lp, read_mps
+
+    return (read_lp if kind == "lp" else read_mps)(content, relax_integers, limits)
+
+
+def _read_spec(given: Any, limits: Limits) -> Problem:
+    spec = given if isinstance(given, FormulaSpec | QpSpec) else validate(given)
+    if isinstance(spec, QpSpec):
+        return read_qp(spec, limits)
+    from karush.readers.formula import read_formulas
+
+    return read_formulas(spec, limits)
+
+
+def check_formulas(spec: FormulaSpec, limits: Limits = _DEFAULT_LIMITS) -> None:
+    """Check syntax and names."""

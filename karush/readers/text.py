@@ -1,0 +1,102 @@
+"""Undoes the ways in which a file gets saved: gzip, byte-order marks and other encodings."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+
+from karush.errors import InvalidProblemError, LimitExceededError
+from karush.interrupts import checkpoint
+from karush.limits import Limits
+
+GZIP_MAGIC = b"\x1f\x8b"
+_PIECE = 1 << 20
+# Past this size the pieces are only counted, so that a refusal costs little memory.
+_KEPT_WHILE_COUNTING = 32 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def unzip(content: bytes, limits: Limits) -> bytes:
+    """The content itself, or what it holds if it is gzip."""
+    if not content.startswith(GZIP_MAGIC):
+        return content
+    kept, size = [], 0
+    for piece in _pieces(content, _PIECE):
+        size += len(piece)
+        if size > limits.unzipped_bytes:
+            raise LimitExceededError(
+                f"The file unzips to more than the limit of {limits.unzipped_bytes:,} bytes."
+            )
+        if size <= _KEPT_WHILE_COUNTING:
+            kept.append(piece)
+    if size <= _KEPT_WHILE_COUNTING:
+        return b"".join(kept)
+    kept.clear()
+    return b"".join(_pieces(content, size))
+
+
+def beginning(content: bytes, size: int) -> bytes:
+    """The first bytes of the content, unzipped if it is gzip."""
+    return next(_pieces(content, size), b"") if content.startswith(GZIP_MAGIC) else content[:size]
+
+
+def _pieces(content: bytes, size: int) -> Iterator[bytes]:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            while piece := file.read(size):
+                checkpoint()
+                yield piece
+    except (OSError, EOFError, zlib.error) as error:
+        raise InvalidProblemError(
+            f"The gzip file is damaged or cut short ({error}). Compress it again."
+        ) from None
+
+
+def as_utf8(content: bytes, *, partial: bool = False) -> bytes:
+    """Text as UTF-8 without a byte-order mark. `partial` text may end inside a character."""
+    if wide := _wide_encoding(content):
+        try:
+            text = content.decode(wide, "ignore" if partial else "strict")
+        except UnicodeDecodeError:
+            raise InvalidProblemError(
+                f"The file starts as {wide.upper()} text but is damaged or cut short. "
+                "Save it again as UTF-8."
+            ) from None
+        return text.lstrip("\ufeff").encode()
+    if content.isascii():
+        return content
+    content = content.removeprefix(codecs.BOM_UTF8)
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        # Windows-1252 is Latin-1 with signs in place of the unused control codes.
+        try:
+            return content.decode("cp1252").encode()
+        except UnicodeDecodeError:
+            return content.decode("latin-1").encode()
+    return content
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    if content.startswith((b"\xff", b"\xfe", b"\0")):
+        for mark, encoding in _MARKS:
+            if content.startswith(mark):
+                return encoding
+    # Every format starts with ASCII, which shows the width and byte order without a mark.
+    first = content[:4]
+    if b"\0" not in first:
+        return None
+    zeros = "".join("0" if byte == 0 else "x" for byte in first)
+    wide = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+    return wide.get(zeros)
+
+
+def line_of(content: bytes, position: int) -> int:
+    """The number, from 1, of the line that holds a byte."""
+    return content.count(b"\n", 0, position) + 1
