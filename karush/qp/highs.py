@@ -25,7 +25,7 @@ _USUAL_TOLERANCE = 1e-7
 def highs(
     problem: QuadraticProblem, start: Iterate, settings: Highs, accuracy: Accuracy
 ) -> Iterator[Iterate]:
-    """Each iterate is a whole run of HiGHS. A second, if wanted, goes on with tighter tolerances."""
+    """Each iterate is a whole run of HiGHS. A second, if wanted, has tighter tolerances."""
     if not problem.is_linear:
         raise UnsuitableMethodError(
             "highs takes only linear programs, and this objective is quadratic; "

@@ -16,7 +16,7 @@ class QpInteriorPoint(MethodSettings):
     name: Literal["qp_interior_point"] = "qp_interior_point"
     """The method's name."""
     correctors: int | None = Field(None, ge=0, le=10)
-    """The most centrality correctors in one iteration. By default, more as factorising costs more."""
+    """The most centrality correctors in one iteration. By default it grows with the fill."""
     step_lengths: Literal["separate", "common"] = "separate"
     """Whether the variables and the multipliers may take steps of different lengths."""
     equilibrate: bool = True
