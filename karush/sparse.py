@@ -28,6 +28,11 @@ class Pattern(NamedTuple):
         """The row of each entry."""
         return _entry_rows(self.indptr)
 
+    def by_columns(self) -> tuple["Matrix", Indices]:
+        """The transposed pattern, holding ones, and where each of its entries was."""
+        indptr, indices, source = _transpose(*self)
+        return Matrix(Pattern(indptr, indices, self.rows), np.ones(len(source))), source
+
 
 class Matrix(NamedTuple):
     """A pattern with values. A symmetric matrix keeps its lower triangle alone."""
@@ -85,6 +90,22 @@ def _entry_rows(indptr: Indices) -> Indices:
         for entry in range(indptr[row], indptr[row + 1]):
             rows[entry] = row
     return rows
+
+
+@kernel
+def _transpose(indptr: Indices, indices: Indices, columns: int) -> tuple[Indices, Indices, Indices]:
+    starts = np.zeros(columns + 2, np.int32)
+    for column in indices:
+        starts[column + 2] += 1
+    for column in range(columns):
+        starts[column + 2] += starts[column + 1]
+    rows, source = np.empty(len(indices), np.int32), np.empty(len(indices), np.int32)
+    for row in range(len(indptr) - 1):
+        for entry in range(indptr[row], indptr[row + 1]):
+            place = starts[indices[entry] + 1]
+            starts[indices[entry] + 1] += 1
+            rows[place], source[place] = row, entry
+    return starts[: columns + 1], rows, source
 
 
 @kernel

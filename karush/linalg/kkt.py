@@ -1,0 +1,234 @@
+"""The saddle-point matrix of a Newton step, on whichever factorisation suits it."""
+
+import numpy as np
+
+from karush.arrays import Floats, Indices, Mask, kernel
+from karush.linalg import simplicial_ldl
+from karush.linalg.backend import Backend, Inertia
+from karush.linalg.dense_ldl import DenseLdl
+from karush.linalg.pivoting_ldl import PivotingLdl
+from karush.linalg.supernodal_ldl import SupernodalLdl
+from karush.sparse import Pattern
+
+__all__ = ["Inertia", "KktSystem"]
+
+_ALWAYS_DENSE = 30
+_DENSE_WHEN_PIVOTING = 200
+# A solve that refinement cannot bring below this residual is repeated with pivoting.
+_UNSTABLE = 1e-6
+# After this many such solves in a row, the fixed order is not tried again.
+_PATIENCE = 3
+
+
+class KktSystem:
+    """K = [[H + diag(primal), Jᵀ], [J, −diag(dual)]], analysed once and refactored in place.
+
+    Large matrices are first factored in a fixed order. There a diagonal entry smaller than
+    `pivot_floor` times its row's largest entry is lifted to that size, and refinement against the
+    true matrix takes the difference out again.
+
+    `equalities` marks rows whose `dual` will be about zero, so that the order can avoid them as
+    pivots. `pivoting=True` pivots from the start, which is needed to count zero eigenvalues;
+    `False` never falls back to it, for callers who would rather regularise.
+    """
+
+    def __init__(
+        self,
+        hessian: Pattern,
+        jacobian: Pattern,
+        equalities: Mask | None = None,
+        *,
+        pivoting: bool | None = None,
+        pivot_floor: float = 1e-10,
+    ) -> None:
+        self.n, self.m = hessian.rows, jacobian.rows
+        self._hessian = hessian
+        indptr, indices = _pattern(hessian.indptr, hessian.indices, *jacobian[:2])
+        self._pattern = Pattern(indptr, indices, self.n + self.m)
+        self._values = np.empty(len(indices))
+        self._pivot_floor = pivot_floor
+        self._may_fall_back = pivoting is None
+        self._failures = 0
+        self._stable: Backend | None = None
+        # Predicted entries of the factor, and multiplications to compute it.
+        self.fill, self.work = (self.n + self.m) ** 2 // 2, (self.n + self.m) ** 3 / 3
+        self._preferred = self._stable_backend() if pivoting else self._choose(equalities)
+        self._backend = self._preferred
+        # Of the last factorisation. A solve that falls back to pivoting may correct it.
+        self.inertia = Inertia(0, 0, self.n + self.m)
+        # Of the last solve, relative to its right-hand side.
+        self.residual = np.inf
+
+    def factor(self, hessian: Floats, primal: Floats, jacobian: Floats, dual: Floats) -> Inertia:
+        indptr, indices, _ = self._pattern
+        _assemble(indptr, self._hessian.indptr, hessian, primal, jacobian, dual, self._values)
+        self._backend, values = self._preferred, self._values
+        if self._pivot_floor and not self._backend.pivots:
+            values = _lift_diagonal(indptr, indices, values, self.n, self._pivot_floor)
+        self.inertia = self._backend.factor(values)
+        return self.inertia
+
+    def solve(self, rhs: Floats, tolerance: float = 1e-10, refinements: int = 8) -> Floats:
+        """Solve with the last factorisation, and refine while that halves the residual."""
+        x = self._refined(rhs, tolerance, refinements)
+        if self._backend.pivots or not self._may_fall_back:
+            return x
+        if self.residual <= max(_UNSTABLE, tolerance):
+            self._failures = 0
+            return x
+        self._failures += 1
+        self.factor_with_pivoting()
+        if self._failures >= _PATIENCE:
+            self._preferred = self._backend
+        return self._refined(rhs, tolerance, refinements)
+
+    def factor_with_pivoting(self) -> Inertia:
+        """Factor the same matrix again, stably, unless that is how it was factored."""
+        if not self._backend.pivots:
+            self._backend = self._stable_backend()
+            self.inertia = self._backend.factor(self._values)
+        return self.inertia
+
+    def _refined(self, rhs: Floats, tolerance: float, refinements: int) -> Floats:
+        indptr, indices, size = self._pattern
+        if self.inertia.zero == size > 0:
+            self.residual = np.inf
+            return np.full(size, np.nan)
+        x = self._backend.solve(rhs)
+        remainder = np.empty(size)
+        error = _residual(indptr, indices, self._values, x, rhs, remainder)
+        for _ in range(refinements):
+            if error <= tolerance:
+                break
+            refined = self._backend.solve(remainder)
+            refined += x
+            previous, latest = error, _residual(indptr, indices, self._values, refined, rhs, remainder)
+            if latest < previous:
+                x, error = refined, latest
+            if not latest < 0.5 * previous:
+                break
+        self.residual = error
+        return x
+
+    def _stable_backend(self) -> Backend:
+        if self._stable is None:
+            small = self._pattern.rows <= _DENSE_WHEN_PIVOTING
+            self._stable = DenseLdl(self._pattern) if small else PivotingLdl(self._pattern)
+        return self._stable
+
+    def _choose(self, equalities: Mask | None) -> Backend:
+        """Pick the back end with the least predicted time, in nanoseconds, from measured rates."""
+        size = self._pattern.rows
+        if size <= _ALWAYS_DENSE or not simplicial_ldl.AVAILABLE:
+            return self._stable_backend()
+        zero_diagonal = np.zeros(size, np.bool_)
+        if equalities is not None:
+            zero_diagonal[self.n :] = equalities
+        simplicial = simplicial_ldl.SimplicialLdl(self._pattern, zero_diagonal)
+        self.fill, self.work = simplicial.fill, simplicial.work
+        simplicial_time = 0.35 * self.work + 8 * self.fill
+        supernodal_time = 0.04 * self.work + 30 * self.fill + 700 * size + 2e5
+        dense_time = 0.015 * size**3 + 6 * size**2
+        if dense_time < min(simplicial_time, supernodal_time):
+            return DenseLdl(self._pattern)
+        if supernodal_time < simplicial_time:
+            return SupernodalLdl(self._pattern, self.work)
+        return simplicial
+
+
+@kernel
+def _pattern(
+    hessian_indptr: Indices,
+    hessian_indices: Indices,
+    jacobian_indptr: Indices,
+    jacobian_indices: Indices,
+) -> tuple[Indices, Indices]:
+    n, m = len(hessian_indptr) - 1, len(jacobian_indptr) - 1
+    indptr = np.zeros(n + m + 1, np.int32)
+    indices = np.empty(len(hessian_indices) + len(jacobian_indices) + n + m, np.int32)
+    count = 0
+    for row in range(n + m):
+        if row < n:
+            columns = hessian_indices[hessian_indptr[row] : hessian_indptr[row + 1]]
+        else:
+            columns = jacobian_indices[jacobian_indptr[row - n] : jacobian_indptr[row - n + 1]]
+        for column in columns:
+            if column != row:
+                indices[count] = column
+                count += 1
+        indices[count] = row
+        count += 1
+        indptr[row + 1] = count
+    return indptr, indices[:count]
+
+
+@kernel
+def _assemble(
+    indptr: Indices,
+    hessian_indptr: Indices,
+    hessian: Floats,
+    primal: Floats,
+    jacobian: Floats,
+    dual: Floats,
+    values: Floats,
+) -> None:
+    n = len(primal)
+    for row in range(n):
+        diagonal, shift = indptr[row + 1] - 1, indptr[row] - hessian_indptr[row]
+        values[diagonal] = 0.0
+        for entry in range(hessian_indptr[row], hessian_indptr[row + 1]):
+            values[entry + shift] = hessian[entry]
+        values[diagonal] += primal[row]
+    entry = 0
+    for row in range(len(dual)):
+        diagonal = indptr[n + row + 1] - 1
+        for place in range(indptr[n + row], diagonal):
+            values[place] = jacobian[entry]
+            entry += 1
+        values[diagonal] = -dual[row]
+
+
+@kernel
+def _lift_diagonal(
+    indptr: Indices, indices: Indices, values: Floats, n: int, floor: float
+) -> Floats:
+    lifted, largest = values.copy(), np.zeros(len(indptr) - 1)
+    # Backwards, so that a row's entries in later rows have been seen when its turn comes.
+    for row in range(len(largest) - 1, -1, -1):
+        diagonal, size = indptr[row + 1] - 1, largest[row]
+        for entry in range(indptr[row], diagonal):
+            magnitude = abs(values[entry])
+            size = max(size, magnitude)
+            largest[indices[entry]] = max(largest[indices[entry]], magnitude)
+        if abs(values[diagonal]) < floor * size:
+            lifted[diagonal] = floor * size if row < n else -floor * size
+    return lifted
+
+
+@kernel
+def _residual(
+    indptr: Indices, indices: Indices, values: Floats, x: Floats, rhs: Floats, remainder: Floats
+) -> float:
+    """Put rhs − Kx in `remainder`, and measure it against rhs and each row's own rounding error."""
+    size = len(x)
+    terms = np.empty(size)
+    scale = 1e-300
+    for row in range(size):
+        diagonal = indptr[row + 1] - 1
+        total = values[diagonal] * x[row]
+        magnitude = abs(total)
+        for entry in range(indptr[row], diagonal):
+            column = indices[entry]
+            here, there = values[entry] * x[column], values[entry] * x[row]
+            total += here
+            magnitude += abs(here)
+            remainder[column] -= there
+            terms[column] += abs(there)
+        remainder[row], terms[row] = rhs[row] - total, magnitude
+        scale = max(scale, abs(rhs[row]))
+    error = 0.0
+    for row in range(size):
+        if not np.isfinite(remainder[row]):
+            return np.inf
+        error = max(error, abs(remainder[row]) / (scale + min(1e-4 * terms[row], 1e6 * scale)))
+    return error
