@@ -1,0 +1,154 @@
+"""The client for asyncio."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Mapping
+from typing import Any, Self
+
+import httpx
+
+from karush_client._events import EventReader
+from karush_client._models import Batch, Iteration, Job, Json, Result, State
+from karush_client._protocol import (
+    FIRST_WAIT,
+    Conversation,
+    JobRef,
+    Options,
+    Problem,
+    Protocol,
+    T,
+    job_path,
+    result_of,
+)
+from karush_client._retries import Outage
+
+
+class AsyncClient:
+    """`Client` for asyncio: the same arguments and methods, awaited."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 30.0,
+        retry_for: float | None = None,
+        http: httpx.AsyncClient | None = None,
+    ) -> None:
+        self._protocol = Protocol(url, api_key, timeout, retry_for)
+        self._http = http or httpx.AsyncClient()
+        self.url = self._protocol.url
+
+    async def solve(self, problem: Problem, options: Options = None, **fields: Any) -> Result:
+        """Cancelling the task cancels the job."""
+        job = await self.submit(problem, options, wait=FIRST_WAIT, **fields)
+        try:
+            return result_of(job if job.ended else await self.wait(job))
+        except asyncio.CancelledError:
+            await self._run(self._protocol.abandon(job))
+            raise
+
+    async def submit(
+        self,
+        problem: Problem,
+        options: Options = None,
+        *,
+        wait: float = 0.0,
+        callback_url: str | None = None,
+        idempotency_key: str | None = None,
+        **fields: Any,
+    ) -> Job:
+        chosen = {**(options or {}), **fields}
+        return await self._run(
+            self._protocol.submit(problem, chosen, callback_url, idempotency_key, wait)
+        )
+
+    async def job(self, job: JobRef) -> Job:
+        return await self._run(self._protocol.job(job))
+
+    async def wait(self, job: JobRef, timeout: float | None = None) -> Job:
+        return await self._run(self._protocol.wait(job, timeout))
+
+    async def stream(self, job: JobRef) -> AsyncIterator[Iteration | Job]:
+        protocol, reader, outage = self._protocol, EventReader(), Outage(self.url)
+        while True:
+            request = protocol.request("GET", f"{job_path(job)}/events", reader.resume())
+            fault: httpx.Response | httpx.RequestError = httpx.ReadError("the events broke off")
+            try:
+                response = await self._http.send(request, stream=True)
+                try:
+                    protocol.has_answered = True
+                    if response.is_success:
+                        async for chunk in response.aiter_bytes():
+                            outage = Outage(self.url)
+                            for event in reader.feed(chunk):
+                                yield event
+                    else:
+                        await response.aread()
+                        fault = response
+                finally:
+                    await response.aclose()
+            except httpx.RequestError as error:
+                fault = error
+            if reader.ended:
+                return
+            await asyncio.sleep(outage.pause_after(fault, protocol.patience))
+
+    async def history(self, job: JobRef) -> list[Iteration]:
+        return await self._run(self._protocol.history(job))
+
+    async def cancel(self, job: JobRef) -> Job:
+        return await self._run(self._protocol.cancel(job))
+
+    async def delete(self, job: JobRef) -> None:
+        await self._run(self._protocol.delete(job))
+
+    async def jobs(self, state: State | None = None, limit: int | None = 100) -> list[Job]:
+        return await self._run(self._protocol.jobs(state, limit))
+
+    async def submit_batch(
+        self,
+        entries: Iterable[Mapping[str, Any]],
+        options: Options = None,
+        *,
+        problem: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        **fields: Any,
+    ) -> Batch:
+        chosen = {**(options or {}), **fields}
+        return await self._run(
+            self._protocol.submit_batch(entries, problem, chosen, idempotency_key)
+        )
+
+    async def batch(self, batch: Batch | str) -> Batch:
+        return await self._run(self._protocol.batch(batch))
+
+    async def wait_batch(self, batch: Batch | str, timeout: float | None = None) -> list[Job]:
+        return await self._run(self._protocol.wait_batch(batch, timeout))
+
+    async def methods(self) -> list[Json]:
+        return await self._run(self._protocol.methods())
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def _run(self, conversation: Conversation[T]) -> T:
+        reply: httpx.Response | httpx.RequestError | None = None
+        while True:
+            try:
+                step = conversation.send(reply)
+            except StopIteration as end:
+                outcome: T = end.value
+                return outcome
+            if isinstance(step, httpx.Request):
+                try:
+                    reply = await self._http.send(step)
+                except httpx.RequestError as error:
+                    reply = error
+            else:
+                await asyncio.sleep(step)

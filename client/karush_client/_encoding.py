@@ -1,0 +1,83 @@
+"""Requests as strict JSON. Arrays and sparse matrices are known by their methods, not imported."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from karush_client._models import Job, Result
+
+BOUNDS = frozenset({"lower", "upper", "row_lower", "row_upper"})
+
+
+def encode(body: Mapping[str, Any]) -> bytes:
+    """Serialise a request. An infinite bound becomes null; NaN and other infinities are refused."""
+    plain = _plain(body)
+    try:
+        return json.dumps(plain, allow_nan=False, separators=(",", ":"), default=_other).encode()
+    except ValueError as error:
+        path = next(_not_finite(plain, ""), None)
+        if path is None:
+            raise
+        raise ValueError(
+            f"{path.lstrip('.')} is not a finite number. Only a bound may be infinite."
+        ) from error
+
+
+def _plain(value: Any, key: str = "") -> Any:
+    if isinstance(value, Mapping):
+        if key == "data":  # Its keys are the caller's own, so "upper" is no bound there.
+            return dict(value)
+        return {name: _plain(item, name) for name, item in value.items()}
+    if key in BOUNDS:
+        return _without_infinity(value)
+    if key in ("variables", "requests") and isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value
+
+
+def _without_infinity(bound: Any) -> Any:
+    if hasattr(bound, "tolist"):
+        bound = bound.tolist()
+    if isinstance(bound, list | tuple):
+        return [_without_infinity(item) for item in bound]
+    return None if isinstance(bound, float) and math.isinf(bound) else bound
+
+
+def _other(value: Any) -> Any:
+    """The JSON form of what the json module does not know."""
+    if isinstance(value, Result):
+        return value.job_id
+    if isinstance(value, Job):
+        return value.id
+    if hasattr(value, "tocoo"):
+        entries = value.tocoo()
+        if len(entries.shape) == 1:
+            return entries.toarray().tolist()
+        return {
+            "shape": [int(length) for length in entries.shape],
+            "rows": entries.row.tolist(),
+            "cols": entries.col.tolist(),
+            "values": entries.data.tolist(),
+        }
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if hasattr(value, "__array__"):
+        return value.__array__().tolist()
+    if isinstance(value, range):
+        return list(value)
+    raise TypeError(f"A {type(value).__name__} cannot be sent as part of a problem.")
+
+
+def _not_finite(value: Any, path: str) -> Iterator[str]:
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            yield path
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _not_finite(item, f"{path}.{name}")
+    elif isinstance(value, list | tuple):
+        for place, item in enumerate(value):
+            yield from _not_finite(item, f"{path}[{place}]")
+    elif not isinstance(value, str | int | None):
+        yield from _not_finite(_other(value), path)

@@ -1,0 +1,42 @@
+"""Options written as words, such as `method=sqp method.hessian=bfgs`."""
+
+import ast
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from karush_client._models import Json
+
+# A job id may look like a number.
+TEXT = frozenset({"warm_start", "url"})
+
+
+def parse_value(text: str) -> Any:
+    """JSON, or a Python literal as Pyomo writes one, or else the text itself."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        try:
+            return ast.literal_eval(text)
+        except (ValueError, SyntaxError, TypeError):
+            return text
+
+
+def nest(pairs: Iterable[tuple[str, str]]) -> Json:
+    """The API's options. `method.NAME` is a setting of the method, and a later word wins."""
+    options: Json = {}
+    settings: Json = {}
+    for name, text in pairs:
+        value = text if name in TEXT else parse_value(text)
+        if name.startswith("method."):
+            settings[name.removeprefix("method.")] = value
+        else:
+            options[name] = value
+    if settings:
+        method = options.get("method", {})
+        options["method"] = (method if isinstance(method, dict) else {"name": method}) | settings
+        if "name" not in options["method"]:
+            raise ValueError(f"method.{next(iter(settings))} needs a method, such as method=sqp.")
+    if options.get("relax_integers") in (0, 1):
+        options["relax_integers"] = bool(options["relax_integers"])
+    return options

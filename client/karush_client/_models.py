@@ -1,0 +1,144 @@
+"""The service's answers as typed objects. A number that is not finite arrives as None."""
+
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import Any, Literal, TypedDict, TypeVar
+
+Json = dict[str, Any]
+State = Literal["queued", "running", "finished", "failed", "cancelled"]
+Status = Literal[
+    "optimal", "saddle_point", "infeasible", "locally_infeasible", "unbounded", "stalled",
+    "iteration_limit", "time_limit", "cancelled", "evaluation_error",
+]  # fmt: skip
+# A name maps to a number or to nested lists of numbers.
+Named = dict[str, Any]
+
+
+class Weights(TypedDict):
+    constraints: Named
+    bounds: Named
+
+
+class Side(TypedDict):
+    kind: Literal["constraint", "bound"]
+    name: str
+    side: Literal["lower", "upper", "both"]
+
+
+class Stats(TypedDict):
+    iterations: int
+    seconds: float
+
+
+class Failure(TypedDict):
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Model:
+    raw: Json = field(repr=False, compare=False)
+    """The JSON object as received, with any fields that are newer than this client."""
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def build(model: type[AnyModel], raw: Json, **converted: Any) -> AnyModel:
+    values: Json = {part.name: raw.get(part.name) for part in fields(model)}
+    return model(**values | converted | {"raw": raw})
+
+
+@dataclass(frozen=True)
+class Certificate(Model):
+    """The KKT residuals of an answer, and any proof that there is none."""
+
+    valid: bool
+    tolerance: float
+    feasibility: float | None
+    stationarity: float | None
+    complementarity: float | None
+    gap: float | None
+    active_set: list[Side] = field(repr=False)
+    licq: bool | None
+    strict_complementarity: bool | None
+    second_order: Literal["sufficient", "necessary", "violated", "unchecked"]
+    scope: Literal["local", "global"]
+    farkas: Weights | None = field(repr=False)
+    conflict: list[Side] | None = field(repr=False)
+    ray: Named | None = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Result(Model):
+    """A job's answer. Check `status` before using the point."""
+
+    job_id: str
+    status: Status
+    message: str
+    method: str
+    objective: float | None
+    variables: Named = field(repr=False)
+    constraints: Named = field(repr=False)
+    multipliers: Weights = field(repr=False)
+    certificate: Certificate = field(repr=False)
+    stats: Stats
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Iteration(Model):
+    """One row of a history. `x`, `y` and `z` come with `history="iterates"`."""
+
+    iteration: int
+    method: str
+    objective: float | None
+    feasibility: float | None
+    stationarity: float | None
+    complementarity: float | None
+    step_norm: float | None
+    step_length: float | None
+    seconds: float
+    details: Json
+    x: list[float] | None = field(repr=False)
+    y: list[float] | None = field(repr=False)
+    z: list[float] | None = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Job(Model):
+    """A job at one moment. In a list of jobs, `result` is left out."""
+
+    id: str
+    state: State
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None
+    error: Failure | None
+    result: Result | None
+
+    @property
+    def ended(self) -> bool:
+        return self.state not in ("queued", "running")
+
+
+@dataclass(frozen=True)
+class Batch(Model):
+    """Jobs submitted together, in the order of their entries."""
+
+    id: str
+    job_ids: list[str]
+    counts: dict[State, int]
+
+
+def parse_job(raw: Json) -> Job:
+    times = {
+        name: datetime.fromisoformat(raw[name]) if raw.get(name) else None
+        for name in ("created_at", "started_at", "finished_at", "expires_at")
+    }
+    result = None
+    if (answer := raw.get("result")) and answer.get("certificate"):
+        certificate = build(Certificate, answer["certificate"])
+        result = build(Result, answer, job_id=raw["id"], certificate=certificate)
+    return build(Job, raw, result=result, **times)

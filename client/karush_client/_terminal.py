@@ -1,0 +1,119 @@
+"""Jobs and iterations as lines of text, and following a job from a terminal."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from types import FrameType
+from typing import Any, TextIO
+
+from karush_client._models import Iteration, Job, Named, Result
+from karush_client._sync import Client
+
+SHOWN = 20
+ROW = "{:>5}  {:>16}  {:>11}  {:>12}  {:>15}  {:>9}  {:>8}"
+HEADINGS = "iter objective feasibility stationarity complementarity step seconds".split()  # noqa: SIM905
+
+
+def printable(text: str) -> str:
+    """A name from a file must not be able to send the terminal commands."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def number(value: float | None, style: str = ".10g") -> str:
+    return "-" if value is None else format(value, style)
+
+
+def show_iterations(events: Iterator[Iteration | Job], output: TextIO) -> Job | None:
+    """Print a table of the iterations as they come, and give the last state seen."""
+    job, method = None, None
+    for event in events:
+        if isinstance(event, Job):
+            job = event
+            continue
+        if event.method != method:
+            method = event.method
+            print(method, ROW.format(*HEADINGS), sep="\n", file=output)
+        small = event.feasibility, event.stationarity, event.complementarity, event.step_norm
+        cells = [number(event.objective, ".9e"), *(number(value, ".2e") for value in small)]
+        row = ROW.format(event.iteration, *cells, number(event.seconds, ".3f"))
+        print(row, file=output, flush=True)
+    return job
+
+
+def follow(client: Client, job: Job, table: TextIO | None) -> Job:
+    """The job once it has ended, with a live table if there is somewhere to print it."""
+    last = show_iterations(client.stream(job), table) if table else job
+    return last if last and last.result else client.wait(job)
+
+
+@contextmanager
+def _on_interrupt(handler: Callable[[int, FrameType | None], Any]) -> Iterator[None]:
+    before = {kind: signal.signal(kind, handler) for kind in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for kind, earlier in before.items():
+            signal.signal(kind, earlier)
+
+
+def run_job(client: Client, submit: Callable[[], Job], table: TextIO | None) -> Job:
+    """Submit and follow a job. Ctrl-C or SIGTERM cancels it; a second one stops waiting."""
+    job, interrupts = None, 0
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupts
+        interrupts += 1
+        # The first interrupt of an upload is put off until there is an id to cancel.
+        if job is not None or interrupts > 1:
+            raise KeyboardInterrupt
+
+    with _on_interrupt(interrupt):
+        try:
+            job = submit()
+            if not interrupts:
+                return follow(client, job, table)
+        except (KeyboardInterrupt, BrokenPipeError):
+            if job is None:
+                raise
+        client.cancel(job)
+        print(f"Cancelled job {job.id}.", file=sys.stderr)
+        return client.wait(job)
+
+
+def _entries(named: Named) -> Iterator[tuple[str, float | None]]:
+    def walk(name: str, value: Any, place: tuple[int, ...]) -> Iterator[tuple[str, float | None]]:
+        if isinstance(value, list):
+            for index, item in enumerate(value):
+                yield from walk(name, item, (*place, index))
+        else:
+            yield (f"{name}[{','.join(map(str, place))}]" if place else name), value
+
+    for name, value in named.items():
+        yield from walk(name, value, ())
+
+
+def conflict_lines(result: Result) -> list[str]:
+    conflict = result.certificate.conflict or []
+    lines = [f"  {side['kind']} {side['name']} ({side['side']})" for side in conflict[:SHOWN]]
+    if len(conflict) > SHOWN:
+        lines.append(f"  and {len(conflict) - SHOWN} more")
+    return ["These cannot all hold:", *lines] if lines else []
+
+
+def summary(job: Job) -> list[str]:
+    """The verdict and the first few values."""
+    result = job.result
+    if result is None:
+        return [f"job {job.id}: {job.state}", *([job.error["message"]] if job.error else [])]
+    lines = [f"job {job.id}: {result.status}", result.message]
+    lines += [f"warning: {warning}" for warning in result.warnings]
+    if result.status == "infeasible":
+        return lines + conflict_lines(result)
+    lines.append(f"objective = {number(result.objective)}")
+    values = list(islice(_entries(result.variables), SHOWN + 1))
+    lines += [f"  {name} = {number(value)}" for name, value in values[:SHOWN]]
+    if len(values) > SHOWN:
+        lines.append("  ... (--json gives every value)")
+    return lines
