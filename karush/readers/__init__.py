@@ -1,6 +1,7 @@
 """Reads problems: formulas, matrices, and .nl, MPS and LP files."""
 
-from karush.readers.dispatch import Source, check_formulas, read, read_request
+from karush.readers.dispatch import Source, read, read_request
+from karush.readers.formula import check_formulas
 from karush.readers.specs import FormulaSpec, ProblemSpec, QpSpec
 from karush.readers.strict_json import parse_json
 from karush.readers.upload import Upload

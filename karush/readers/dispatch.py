@@ -9,6 +9,7 @@ from karush.errors import InvalidProblemError
 from karush.limits import Limits
 from karush.problem import Problem
 from karush.readers.checks import check_sides
+from karush.readers.formula import read_formulas
 from karush.readers.matrices import read_qp
 from karush.readers.specs import FormulaSpec, QpSpec, validate
 from karush.readers.strict_json import parse_json
@@ -84,10 +85,4 @@ def _read_spec(given: Any, limits: Limits) -> Problem:
     spec = given if isinstance(given, FormulaSpec | QpSpec) else validate(given)
     if isinstance(spec, QpSpec):
         return read_qp(spec, limits)
-    from karush.readers.formula import read_formulas
-
     return read_formulas(spec, limits)
-
-
-def check_formulas(spec: FormulaSpec, limits: Limits = _DEFAULT_LIMITS) -> None:
-    """Check syntax and names."""

@@ -146,13 +146,13 @@ class QpSpec(_Spec):
     A: _Matrix | None = None
     """The constraint matrix, as rows or triplets."""
     row_lower: FlatBound = None
-    """Lower sides of Ax: an array, or one number for all. Null, or 1e19 or more in size, is none."""
+    """Lower sides of Ax: an array or one number. Null, or 1e19 or more in size, is none."""
     row_upper: FlatBound = None
-    """Upper sides of Ax: an array, or one number for all. Null, or 1e19 or more in size, is none."""
+    """Upper sides of Ax: an array or one number. Null, or 1e19 or more in size, is none."""
     lower: FlatBound = None
-    """Lower bounds on x: an array, or one number for all. Null, or 1e19 or more in size, is none."""
+    """Lower bounds on x: an array or one number. Null, or 1e19 or more in size, is none."""
     upper: FlatBound = None
-    """Upper bounds on x: an array, or one number for all. Null, or 1e19 or more in size, is none."""
+    """Upper bounds on x: an array or one number. Null, or 1e19 or more in size, is none."""
     start: FlatStart = None
     """The starting point. The default is 0, moved inside the bounds."""
 

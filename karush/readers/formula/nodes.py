@@ -1,0 +1,94 @@
+"""Adds a formula's operations to the expression graph, for one repetition or for many."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from karush.arrays import Indices
+from karush.expression import Graph, GraphBuilder, Operator
+from karush.limits import Limits
+from karush.readers.formula.scope import Constant
+from karush.readers.numbers import Integers
+
+Ids = int | Indices
+
+
+class Term(NamedTuple):
+    """weight · node. Keeping the weight apart saves two nodes for each coefficient."""
+
+    weight: Constant
+    ids: Ids
+
+
+Value = Constant | Term
+
+
+class FormulaGraph(GraphBuilder):
+    """A builder that gathers single nodes in lists. A call into NumPy for each of them would make
+    long written-out formulas ten times slower to read."""
+
+    def __init__(self, variables: int, limits: Limits) -> None:
+        self._singles: list[tuple[Operator, int, float]] = []
+        self._operands: list[Any] = []
+        self._weights: list[Any] = []
+        super().__init__(variables, limits)
+
+    def ids(self, value: Value) -> Ids:
+        """The nodes that have exactly this value."""
+        if not isinstance(value, Term):
+            return self.add([], value).ids
+        if isinstance(value.weight, float) and value.weight == 1.0:
+            return value.ids
+        return self.add([value], 0.0).ids
+
+    def call(self, operator: Operator, *arguments: Value) -> Term:
+        operands = [self.ids(argument) for argument in arguments]
+        if np.ndarray in map(type, operands):
+            return Term(1.0, self.apply(operator, *operands))
+        return self._single(operator, operands, [1.0] * len(operands), 0.0)
+
+    def add(self, terms: Sequence[Term], constant: Constant) -> Term:
+        weights, operands = [term.weight for term in terms], [term.ids for term in terms]
+        parts = [constant, *weights, *operands]
+        size = next((len(part) for part in parts if isinstance(part, np.ndarray)), None)
+        if size is None:
+            return self._single(Operator.SUM, operands, weights, float(constant))
+        self.require_room(size)
+        table, factors = np.empty((size, len(terms)), np.int32), np.empty((size, len(terms)))
+        for place, term in enumerate(terms):
+            factors[:, place], table[:, place] = term
+        return Term(
+            1.0, self._add(Operator.SUM, size, len(terms), table, factors.ravel(), constant)
+        )
+
+    def reduce(self, function: str, term: Term, size: int, counts: Integers) -> Term:
+        """The sums or products of runs of a term's `size` repetitions."""
+        if function == "sum":
+            nodes = self.sums(np.full(size, term.ids), counts, term.weight)
+        else:
+            nodes = self.products(np.full(size, self.ids(term)), counts)
+        return Term(1.0, int(nodes[0]) if len(nodes) == 1 else nodes)
+
+    def build(self) -> Graph:
+        self._flush()
+        return super().build()
+
+    def _single(
+        self, operator: Operator, operands: list[Ids], weights: Sequence[Constant], constant: float
+    ) -> Term:
+        self._singles.append((operator, len(operands), constant))
+        self._operands += operands
+        self._weights += weights
+        return Term(1.0, self._nodes + len(self._singles) - 1)
+
+    def _add(self, *block: Any, **named: Any) -> Indices:
+        self._flush()
+        return super()._add(*block, **named)
+
+    def _flush(self) -> None:
+        if self._singles:
+            columns: Any = zip(*self._singles, strict=True)
+            operators, counts, constants = columns
+            super()._add(operators, len(counts), counts, self._operands, self._weights, constants)
+            self._singles, self._operands, self._weights = [], [], []
