@@ -1,0 +1,51 @@
+"""Everything that the certificate says about one answer, worked out from the problem alone."""
+
+from contextlib import suppress
+
+from karush.arrays import Floats
+from karush.certificate.activity import find_activity, name_sides
+from karush.certificate.convexity import is_convex
+from karush.certificate.curvature import Curvature, examine_curvature
+from karush.certificate.residuals import residuals
+from karush.interrupts import Interrupted
+from karush.iterate import Accuracy
+from karush.problem import Problem
+from karush.result import Certificate
+
+
+class Audit:
+    """Evaluates the problem afresh at x; `y` and `z` are signed as for minimising."""
+
+    def __init__(
+        self, problem: Problem, x: Floats, y: Floats, z: Floats, accuracy: Accuracy
+    ) -> None:
+        self.problem, self.accuracy = problem, accuracy
+        self.x, self.y, self.z = x, y, z
+        self.evaluation = problem.evaluate(x)
+        self.residuals = residuals(problem, x, y, z, self.evaluation, accuracy.absolute)
+        self.valid = self.residuals.worst <= accuracy.tolerance
+        self.activity = find_activity(problem, x, y, z, self.evaluation, accuracy.tolerance)
+        self.curvature = Curvature()
+        if self.valid:
+            with suppress(Interrupted):
+                self.curvature = examine_curvature(
+                    problem, x, y, self.evaluation, self.activity, accuracy.tolerance
+                )
+
+    def certificate(self) -> Certificate:
+        quadratic = self.problem.quadratic
+        convex = self.valid and quadratic is not None and is_convex(quadratic)
+        return Certificate(
+            valid=self.valid,
+            tolerance=self.accuracy.tolerance,
+            tolerance_mode="absolute" if self.accuracy.absolute else "relative",
+            feasibility=self.residuals.feasibility,
+            stationarity=self.residuals.stationarity,
+            complementarity=self.residuals.complementarity,
+            gap=self.residuals.gap if self.problem.functions.is_quadratic else None,
+            active_set=name_sides(self.problem, self.activity.sides),
+            licq=self.curvature.licq,
+            strict_complementarity=self.activity.strictly_complementary if self.valid else None,
+            second_order=self.curvature.second_order,
+            scope="global" if convex else "local",
+        )

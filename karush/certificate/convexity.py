@@ -1,0 +1,51 @@
+"""Establishes that a quadratic objective is convex."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from karush.arrays import Floats, Indices, kernel
+from karush.linalg.kkt import KktSystem
+from karush.problem import QuadraticProblem
+from karush.sparse import Matrix, Pattern, indices_of
+
+# With P scaled to a unit diagonal, an eigenvalue above minus this is rounding in the data.
+_ROUNDING = 1e-9
+
+_known: WeakKeyDictionary[QuadraticProblem, bool] = WeakKeyDictionary()
+
+
+def is_convex(problem: QuadraticProblem) -> bool:
+    """Whether P is positive semidefinite on the variables that are not fixed."""
+    if problem not in _known:
+        free = indices_of(problem.lower < problem.upper)
+        P = problem.functions.P
+        _known[problem] = _is_semidefinite(P if len(free) == problem.n else P.select(free, free)[0])
+    return _known[problem]
+
+
+def _is_semidefinite(matrix: Matrix) -> bool:
+    diagonal, off_diagonal = gershgorin_discs(*matrix.pattern[:2], matrix.values)
+    if (diagonal >= off_diagonal).all():
+        return True
+    if (diagonal[off_diagonal > 0] <= 0).any() or (diagonal < 0).any():
+        return False
+    n, nothing = len(diagonal), np.zeros(0)
+    system = KktSystem(matrix.pattern, Pattern.empty(0, n), pivoting=False, pivot_floor=0.0)
+    shift = np.where(diagonal > 0, _ROUNDING * diagonal, 1.0)
+    return system.factor(matrix.values, shift, nothing, nothing).positive == n
+
+
+@kernel
+def gershgorin_discs(indptr: Indices, indices: Indices, values: Floats) -> tuple[Floats, Floats]:
+    """Of a symmetric matrix: the diagonal, and each row's sum of other magnitudes."""
+    n = len(indptr) - 1
+    diagonal, off_diagonal = np.zeros(n), np.zeros(n)
+    for row in range(n):
+        for entry in range(indptr[row], indptr[row + 1]):
+            if indices[entry] == row:
+                diagonal[row] = values[entry]
+            else:
+                off_diagonal[row] += abs(values[entry])
+                off_diagonal[indices[entry]] += abs(values[entry])
+    return diagonal, off_diagonal

@@ -1,0 +1,71 @@
+"""The second-order conditions and LICQ at a KKT point (Nocedal and Wright, section 12.5)."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from karush.arrays import Floats, largest
+from karush.certificate.activity import INACTIVE, LOWER, UPPER, Activity
+from karush.certificate.convexity import is_convex
+from karush.certificate.face import Face
+from karush.problem import Evaluation, Problem
+from karush.result import SecondOrder
+from karush.sparse import Matrix
+
+# Relative curvature above this is positive beyond rounding.
+_CLEARLY_POSITIVE = 1e-9
+# The point is only as exact as the tolerance, so curvature may fall this many times it below zero.
+_SLACK = 10
+_CONE_ROUNDS = 10
+
+
+class Curvature(NamedTuple):
+    second_order: SecondOrder = "unchecked"
+    licq: bool | None = None
+    # With "violated": a direction in the critical cone along which the Lagrangian curves down.
+    direction: Floats | None = None
+
+
+def examine_curvature(
+    problem: Problem,
+    x: Floats,
+    y: Floats,
+    evaluation: Evaluation,
+    activity: Activity,
+    tolerance: float,
+) -> Curvature:
+    hessian, jacobian = problem.lagrangian_hessian(x, y), evaluation.jacobian
+    face = Face(hessian, jacobian, activity.sides != INACTIVE)
+    licq = face.independent
+    if not activity.strictly_complementary:
+        face = Face(hessian, jacobian, activity.binding)
+    if face.largest_curvature == inf:
+        return Curvature("unchecked", licq)
+    if face.curves_above(_CLEARLY_POSITIVE):
+        return Curvature("sufficient", licq)
+    if problem.quadratic is not None and is_convex(problem.quadratic):
+        return Curvature("necessary", licq)
+
+    # Weakly active sides may be left but not crossed: hold those that a direction would cross.
+    level, held = -_SLACK * tolerance, activity.binding
+    for _ in range(_CONE_ROUNDS):
+        if face.curves_above(level, floor=1.0):
+            return Curvature("necessary", licq)
+        if (direction := face.direction_below(level, floor=1.0)) is None:
+            return Curvature("unchecked", licq)
+        outward = np.where(held, 0.0, _outward_rates(jacobian, activity, direction))
+        if outward.sum() > 0:
+            direction, outward = -direction, -outward
+        if not (crossed := outward > 1e-8).any():
+            return Curvature("violated", licq, direction)
+        held = held | crossed
+        face = Face(hessian, jacobian, held)
+    return Curvature("unchecked", licq)
+
+
+def _outward_rates(jacobian: Matrix, activity: Activity, direction: Floats) -> Floats:
+    rows = jacobian.times(direction) / (largest(jacobian.values) or 1.0)
+    signs = 1.0 * (activity.sides == UPPER) - (activity.sides == LOWER)
+    rates: Floats = signs * np.concatenate([rows, direction])
+    return rates

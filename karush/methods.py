@@ -1,0 +1,53 @@
+"""Finds the generator that a method's settings stand for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from karush import settings as methods
+from karush.errors import UnsuitableMethodError
+from karush.iterate import Accuracy, Iterate
+from karush.nlp.interior_point import interior_point
+from karush.problem import Evaluation, Problem
+from karush.qp.highs import highs
+from karush.settings.base import MethodSettings
+
+Method = Callable[[Any, Iterate, Any, Accuracy], Iterator[Iterate]]
+
+_NONLINEAR: dict[type[MethodSettings], Method] = {
+    methods.InteriorPoint: interior_point,
+}
+_QUADRATIC: dict[type[MethodSettings], Method] = {
+    methods.Highs: highs,
+}
+
+
+def name_of(settings: MethodSettings) -> str:
+    return str(vars(settings)["name"])
+
+
+def iterates(
+    problem: Problem, start: Iterate, settings: MethodSettings, accuracy: Accuracy
+) -> Iterator[Iterate]:
+    if type(settings) in _NONLINEAR:
+        return _NONLINEAR[type(settings)](problem, start, settings, accuracy)
+    if problem.quadratic is None:
+        raise UnsuitableMethodError(
+            f"{name_of(settings)} takes only linear constraints and a linear or quadratic "
+            "objective, and this problem is nonlinear; use interior_point, sqp or auto."
+        )
+    method = _QUADRATIC[type(settings)](problem.quadratic, start, settings, accuracy)
+    return method if problem.quadratic is problem else _with_row_constants(problem, method)
+
+
+def _with_row_constants(problem: Problem, method: Iterator[Iterate]) -> Iterator[Iterate]:
+    """A QP method sees rows without their constants; the driver needs them as submitted."""
+    constants = problem.functions.values(np.zeros(problem.n))[1]
+    for iterate in method:
+        if (seen := iterate.evaluation) is not None:
+            evaluation = Evaluation(seen.objective, seen.rows + constants, *seen[2:])
+            yield replace(iterate, evaluation=evaluation)
+        else:
+            yield iterate

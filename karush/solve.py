@@ -1,0 +1,133 @@
+"""Reads a problem, drives the chosen method, and certifies the answer."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from karush.arrays import Floats
+from karush.auto.infeasibility import prove_infeasible, smallest_conflict
+from karush.auto.strategy import solve_automatically
+from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
+from karush.certificate.proofs import farkas_proof
+from karush.driver import Driver
+from karush.interrupts import watching
+from karush.iterate import Iterate
+from karush.limits import Limits
+from karush.messages import explain
+from karush.outcome import Outcome
+from karush.problem import Problem
+from karush.readers import Source, read
+from karush.result import Certificate, Iteration, Result, Weights
+from karush.settings import Auto, Options
+
+_DEFAULT_LIMITS = Limits()
+
+
+def solve(
+    problem: Source,
+    options: Options | Mapping[str, Any] | None = None,
+    *,
+    on_iteration: Callable[[Iteration], None] | None = None,
+    cancelled: Callable[[], bool] | None = None,
+    warm_start: Result | Mapping[str, Any] | None = None,
+    limits: Limits = _DEFAULT_LIMITS,
+    **option_fields: Any,
+) -> Result:
+    """Solve a problem given as the HTTP API's `problem` object, a file's path, or an `Upload`.
+
+    Options may also be given one by one, as in `solve(problem, method="sqp")`. `on_iteration`
+    receives the history's rows instead of `Result.history`. `cancelled` is asked often, so keep it
+    cheap. `warm_start` is an earlier result, matched by name and shape.
+
+    Raises `InvalidProblemError` if the problem cannot be read, or the method cannot take it.
+    """
+    started = time.perf_counter()
+    if option_fields or not isinstance(options, Options):
+        options = Options.model_validate({**dict(options or {}), **option_fields})
+    history: list[Iteration] = []
+    with watching(started + options.time_limit, cancelled), np.errstate(all="ignore"):
+        model = read(problem, relax_integers=options.relax_integers, limits=limits)
+        driver = Driver(model, options, on_iteration or history.append, started)
+        start = _start(model, warm_start)
+        if isinstance(options.method, Auto):
+            outcome = solve_automatically(driver, start)
+        else:
+            outcome = driver.attempt(options.method, start)
+            _look_for_a_contradiction(outcome)
+        result = _result(outcome, history)
+    result.stats = {
+        "iterations": max(driver.iteration, 0),
+        "seconds": time.perf_counter() - started,
+    }
+    return result
+
+
+def _start(problem: Problem, earlier: Result | Mapping[str, Any] | None) -> Iterate:
+    y, z = np.zeros(problem.m), np.zeros(problem.n)
+    if earlier is None:
+        return Iterate(problem.clip(problem.start), y, z)
+    given = earlier.to_dict() if isinstance(earlier, Result) else earlier
+    multipliers = given.get("multipliers") or {}
+    x = problem.variable_names.merge(given.get("variables") or {}, np.full(problem.n, np.nan))
+    matched = np.isfinite(x)
+    if not matched.any():
+        problem.warnings.append("No variable of the warm start matches by name and shape.")
+        return _start(problem, None)
+    y = problem.sense * problem.constraint_names.merge(multipliers.get("constraints") or {}, y)
+    z = problem.sense * problem.variable_names.merge(multipliers.get("bounds") or {}, z)
+    return Iterate(problem.clip(np.where(matched, x, problem.start)), y, z, warm=True)
+
+
+def _look_for_a_contradiction(outcome: Outcome) -> None:
+    """A method that found no feasible point may have met linear constraints that have none."""
+    audit, tolerance = outcome.audit, outcome.audit.accuracy.tolerance
+    if outcome.status in ("locally_infeasible", "stalled", "iteration_limit") and (
+        audit.residuals.feasibility > tolerance
+    ):
+        outcome.farkas = prove_infeasible(audit.problem, tolerance)
+        if outcome.farkas is not None:
+            outcome.status = "infeasible"
+
+
+def _named(problem: Problem, y: Floats, z: Floats) -> Weights:
+    return {
+        "constraints": problem.constraint_names.split(y),
+        "bounds": problem.variable_names.split(z),
+    }
+
+
+def _certificate(outcome: Outcome) -> Certificate:
+    certificate, problem = outcome.audit.certificate(), outcome.audit.problem
+    if outcome.farkas is not None:
+        tolerance = certificate.tolerance
+        narrowed = smallest_conflict(problem, outcome.farkas, tolerance)
+        proof = farkas_proof(problem, narrowed, tolerance)
+        proof = proof or farkas_proof(problem, outcome.farkas, tolerance)
+        assert proof is not None, "an outcome holds only weights that were checked"
+        certificate.farkas = _named(problem, *proof)
+        certificate.conflict = name_sides(problem, sides_selected(*proof))
+    if outcome.ray is not None:
+        certificate.ray = problem.variable_names.split(outcome.ray)
+    return certificate
+
+
+def _result(outcome: Outcome, history: list[Iteration]) -> Result:
+    audit, certificate = outcome.audit, _certificate(outcome)
+    problem, sense = audit.problem, audit.problem.sense
+    y = without_missing_sides(audit.y, problem.row_lower, problem.row_upper, sense)
+    z = without_missing_sides(audit.z, problem.lower, problem.upper, sense)
+    return Result(
+        status=outcome.status,
+        message=explain(outcome, certificate),
+        method=outcome.method,
+        objective=sense * audit.evaluation.objective + 0.0,
+        variables=problem.variable_names.split(audit.x),
+        constraints=problem.constraint_names.split(audit.evaluation.rows),
+        multipliers=_named(problem, y, z),
+        certificate=certificate,
+        stats={"iterations": 0, "seconds": 0.0},
+        warnings=problem.warnings,
+        history=history,
+    )

@@ -1,0 +1,30 @@
+"""Compiles or loads every kernel by solving tiny problems, so that no job has to."""
+
+from typing import Any
+
+from karush.readers import Source
+from karush.solve import solve
+
+_SIZE = 40  # Large enough for the sparse factorisation.
+_NONLINEAR = {
+    "type": "formula",
+    "data": {"n": _SIZE},
+    "variables": [{"name": "x", "shape": _SIZE, "lower": -2, "start": 0.5}],
+    "minimize": "sum(exp(x[i]) - x[i] * x[i + 1] for i in range(n - 1))",
+    "constraints": ["x[i]^2 + x[i + 1]^2 <= 1 for i in range(n - 1)", "x[0] + x[1] == 1"],
+}
+_LINEAR = {"type": "qp", "q": [1, 1], "A": [[1, 2]], "row_lower": [1], "lower": [0, 0]}
+_QUADRATIC = {**_LINEAR, "P": [[1, 2], [2, 5]]}
+
+# Each problem and method is here because it reaches a kernel that the others do not.
+_EXERCISES: list[tuple[Source, Any]] = [
+    (_NONLINEAR, "auto"),
+    (_LINEAR, "auto"),
+    (_QUADRATIC, "auto"),
+]
+
+
+def warm_up() -> None:
+    """Takes a minute or two the first time after an install, and about a second from then on."""
+    for problem, method in _EXERCISES:
+        solve(problem, method=method, time_limit=3600)

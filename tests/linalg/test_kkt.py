@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from karush.linalg.dense_ldl import DenseLdl
+from karush.linalg.kkt import KktSystem
+from karush.linalg.pivoting_ldl import PivotingLdl
+from karush.linalg.simplicial_ldl import SimplicialLdl
+from karush.linalg.supernodal_ldl import SupernodalLdl
+from karush.sparse import Matrix
+
+BACKENDS = {
+    "dense": DenseLdl,
+    "pivoting": PivotingLdl,
+    "simplicial": lambda pattern: SimplicialLdl(pattern, np.zeros(pattern.rows, bool)),
+    "supernodal": lambda pattern: SupernodalLdl(pattern, 0),
+}
+
+
+def true_inertia(matrix):
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    return (eigenvalues > 1e-9).sum(), (eigenvalues < -1e-9).sum(), (abs(eigenvalues) <= 1e-9).sum()
+
+
+def random_blocks(n, m, seed):
+    rng = np.random.default_rng(seed)
+    H = sp.random_array((n, n), density=3 / n, rng=rng)
+    H = H + H.T + sp.diags_array(rng.normal(size=n))
+    return H, sp.random_array((m, n), density=2 / n, rng=rng) + sp.eye_array(m, n), rng
+
+
+@pytest.mark.parametrize("name", BACKENDS)
+def test_each_backend_gives_the_inertia_and_the_solution(name):
+    H, _, rng = random_blocks(80, 1, 0)
+    lower = Matrix.of(sp.tril(H))
+    backend, rhs = BACKENDS[name](lower.pattern), rng.normal(size=80)
+    for scale in (1.0, -2.0):
+        assert backend.factor(scale * lower.values) == true_inertia(scale * H.toarray())
+        assert scale * H @ backend.solve(rhs) == pytest.approx(rhs, abs=1e-7)
+
+
+@pytest.mark.parametrize("pivoting", [None, True, False])
+@pytest.mark.parametrize(("n", "m"), [(5, 2), (60, 0), (250, 120)])
+def test_saddle_point_system_with_a_zero_block(n, m, pivoting):
+    H, J, rng = random_blocks(n, max(m, 1), 1)
+    J = J.tocsr()[:m]
+    hessian, jacobian, primal = Matrix.of(sp.tril(H)), Matrix.of(J), rng.uniform(size=n)
+    system = KktSystem(hessian.pattern, jacobian.pattern, np.ones(m, bool), pivoting=pivoting)
+    K = np.block([[H.toarray() + np.diag(primal), J.T.toarray()], [J.toarray(), np.zeros((m, m))]])
+    assert system.factor(hessian.values, primal, jacobian.values, np.zeros(m)) == true_inertia(K)
+    rhs = rng.normal(size=n + m)
+    assert K @ system.solve(rhs) == pytest.approx(rhs, abs=1e-8)
+
+
+def test_dependent_rows_give_a_zero_eigenvalue():
+    hessian, jacobian = Matrix.of(np.eye(2)), Matrix.of([[1.0, 1.0], [2.0, 2.0]])
+    system = KktSystem(hessian.pattern, jacobian.pattern, pivoting=True)
+    assert system.factor(hessian.values, np.zeros(2), jacobian.values, np.zeros(2)) == (2, 1, 1)
+
+
+def test_a_fixed_order_that_breaks_down_falls_back_to_pivoting():
+    swaps = sp.block_diag([np.array([[0.0, 1.0], [1.0, 0.0]])] * 150)
+    hessian, jacobian = Matrix.of(sp.tril(swaps)), Matrix.of(np.zeros((0, 300)))
+    system = KktSystem(hessian.pattern, jacobian.pattern, pivot_floor=0.0)
+    system.factor(hessian.values, np.zeros(300), np.zeros(0), np.zeros(0))
+    rhs = np.arange(300.0)
+    assert swaps @ system.solve(rhs) == pytest.approx(rhs)
+    assert system.inertia == (150, 150, 0)
