@@ -1,0 +1,61 @@
+"""What a caller submits."""
+
+from typing import Any, Self
+
+import orjson
+from pydantic import Field, model_validator
+
+import karush
+from karush.readers import ProblemSpec
+from karush.settings import Options
+from karush.settings.base import Settings
+
+
+class JobOptions(Options):
+    """How to solve a job's problem."""
+
+    warm_start: str | None = Field(default=None, max_length=64)
+    """An earlier job's id. Its point and multipliers, matched by name and shape, are the start."""
+
+
+class JobRequest(Settings):
+    """A problem to solve."""
+
+    problem: ProblemSpec
+    """The problem, as formulas or as the matrices of a quadratic program."""
+    options: JobOptions | None = None
+    """How to solve it."""
+    callback_url: str | None = Field(default=None, max_length=2048)
+    """Called when the job ends. Its host must be in the service's `KARUSH_WEBHOOK_HOSTS`."""
+
+
+class BatchRequest(Settings):
+    """Many jobs at once: either `problem` with `data`, or `requests`."""
+
+    problem: ProblemSpec | None = None
+    """The formula problem that all the jobs share."""
+    data: list[dict[str, Any]] | None = Field(default=None, min_length=1)
+    """One job for each entry, which overrides keys of the problem's `data`."""
+    requests: list[JobRequest] | None = Field(default=None, min_length=1)
+    """One job for each request."""
+    options: JobOptions | None = None
+    """The options of every job. A request's own options take precedence, field by field."""
+    callback_url: str | None = Field(default=None, max_length=2048)
+    """Called as each job ends, unless its request names another URL."""
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        given = (self.problem is not None, self.data is not None, self.requests is not None)
+        if given not in ((True, True, False), (False, False, True)):
+            raise ValueError("give either `problem` and `data`, or `requests`")
+        return self
+
+
+def decode_problem(file_name: str | None, content: bytes, overrides: bytes | None) -> Any:
+    """A stored problem in a form that `karush.solve` and `karush.readers.read` take."""
+    if file_name is not None:
+        return karush.Upload(file_name, content)
+    problem = orjson.loads(content)
+    if overrides is not None:
+        problem["data"] = (problem.get("data") or {}) | orjson.loads(overrides)
+    return problem

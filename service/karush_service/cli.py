@@ -1,0 +1,164 @@
+"""The `karush` command. Each subcommand imports only what it needs."""
+
+import os
+import signal
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from karush_service.solve_command import solve
+
+if TYPE_CHECKING:
+    from karush_schemas.settings import ServiceSettings
+
+# The libraries read these as they load. Jobs run side by side, so each gets one thread.
+_THREAD_VARIABLES = (
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _flag(name: str, meaning: str) -> Any:
+    variable = f"KARUSH_{name.upper().replace('-', '_')}"
+    return typer.Option(f"--{name}", help=f"{meaning} Also {variable}.", show_default=False)
+
+
+Host = Annotated[str | None, _flag("host", "The address to listen on. Default: 127.0.0.1.")]
+Port = Annotated[int | None, _flag("port", "The port to listen on. Default: 8000.")]
+Workers = Annotated[int | None, _flag("workers", "Jobs solved at a time. Default: one a core.")]
+Insecure = Annotated[bool, _flag("insecure", "Listen beyond loopback without API keys.")]
+RedisUrl = Annotated[str | None, _flag("redis-url", "The Redis that the parts share.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"karush {version('karush')}")
+        raise typer.Exit
+
+
+@app.callback()
+def karush(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Constrained optimisation as a service, with a certificate for every answer."""
+
+
+@app.command()
+def serve(
+    host: Host = None,
+    port: Port = None,
+    workers: Workers = None,
+    data_dir: Annotated[
+        Path | None, _flag("data-dir", "Where jobs are kept. Default: ~/.local/share/karush.")
+    ] = None,
+    insecure: Insecure = False,
+) -> None:
+    """Run the gateway, the workers and an embedded Redis."""
+    flags = {"host": host, "port": port, "workers": workers, "data_dir": data_dir}
+    with _starting(**flags, insecure=insecure or None) as settings:
+        from karush_service.serve.supervisor import Supervisor
+
+        Supervisor(settings).run()
+
+
+@app.command()
+def gateway(
+    host: Host = None,
+    port: Port = None,
+    redis_url: RedisUrl = None,
+    insecure: Insecure = False,
+    listener: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Run the gateway alone."""
+    with _starting(
+        host=host, port=port, redis_url=redis_url, insecure=insecure or None
+    ) as settings:
+        from karush_service.listener import listen
+
+        url = _store_url(settings)
+        listening = listen(settings) if listener is None else socket.socket(fileno=listener)
+        from karush_service.gateway import run_gateway
+
+        run_gateway(settings, url, listening)
+
+
+@app.command()
+def worker(workers: Workers = None, redis_url: RedisUrl = None) -> None:
+    """Run workers alone."""
+    with _starting(workers=workers, redis_url=redis_url) as settings:
+        url = _store_url(settings)
+        from karush_workers.warden import run_worker
+
+        run_worker(settings, url)
+
+
+app.command()(solve)
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"karush: {message}", file=sys.stderr)
+    raise typer.Exit(1)
+
+
+@contextmanager
+def _starting(**flags: Any) -> Iterator["ServiceSettings"]:
+    """The settings, with the flags that were given over the variables, and logging set up."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    # Until a part sets its own handlers it has nothing to tidy. An exception raised here could be
+    # swallowed inside the compiler.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
+
+    from pydantic import ValidationError
+
+    from karush_schemas.settings import ServiceSettings
+    from karush_service.listener import StartupError
+    from karush_service.logs import configure_logging
+
+    try:
+        settings = ServiceSettings(
+            **{name: flag for name, flag in flags.items() if flag is not None}
+        )
+    except ValidationError as error:
+        fault = error.errors()[0]
+        _fail(f"KARUSH_{str(fault['loc'][0]).upper()}: {fault['msg']}.")
+    configure_logging(settings.log_level)
+    try:
+        yield settings
+    except StartupError as error:
+        _fail(str(error))
+
+
+def _store_url(settings: "ServiceSettings") -> str:
+    """The URL of an outside Redis, which need not answer yet but must not be of a later version."""
+    from karush_store.errors import NewerFormatError, StoreUnavailableError
+    from karush_store.work import WorkStore
+    from karush_workers.queue import NUDGE
+
+    if settings.redis_url is None:
+        _fail("Set KARUSH_REDIS_URL to the Redis that the parts share, or run karush serve.")
+    store = WorkStore(settings.redis_url, NUDGE, settings.lease_seconds, timeout=2)
+    with suppress(StoreUnavailableError):
+        try:
+            store.open()
+        except NewerFormatError as error:
+            _fail(str(error))
+    store.close()
+    return settings.redis_url
+
+
+def main() -> None:
+    app(prog_name="karush")

@@ -1,0 +1,97 @@
+"""Submitting, reading, listing, cancelling and deleting jobs."""
+
+from functools import partial
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+
+from karush_schemas.jobs import Job, JobList, State
+from karush_schemas.results import Certificate
+from karush_service import openapi
+from karush_service.context import caller_of, settings_of, store_of
+from karush_service.errors import ApiError
+from karush_service.intake.submit import intake_of, submit
+from karush_service.routes.common import JobId, Wait, json_response, read_waiting, until_ended
+from karush_store.records import JobRecord, Submission
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+# Time for the worker to hear of a cancellation and to write the result, on top of stopping.
+_CANCEL_SECONDS = 1.0
+
+
+@router.post("", **openapi.submission(Job, openapi.JOB_BODY))
+async def submit_job(request: Request, wait: Wait = 0) -> Response:
+    """Submit a problem written as formulas or matrices."""
+    return await _accept(request, await intake_of(request).job(request), wait)
+
+
+@router.post("/file", **openapi.submission(Job, openapi.FILE_BODY, 415))
+async def submit_file(request: Request, wait: Wait = 0) -> Response:
+    """Submit a problem file, or a whole request as a `.json` file."""
+    return await _accept(request, await intake_of(request).file(request), wait)
+
+
+@router.get("", response_model=JobList, responses=openapi.errors(422))
+async def list_jobs(
+    request: Request,
+    state: Annotated[State | None, Query(description="Only jobs in this state.")] = None,
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on a page.")] = 100,
+    cursor: Annotated[
+        str | None, Query(pattern="^[0-9]{1,18}$", description="The last page's `next`.")
+    ] = None,
+) -> Response:
+    """List your jobs, newest first, without their results."""
+    jobs, following = await store_of(request).jobs(caller_of(request), state, limit, cursor)
+    summaries = [orjson.Fragment(job.summary_json()) for job in jobs]
+    return json_response(orjson.dumps({"jobs": summaries, "next": following}))
+
+
+@router.get("/{id}", response_model=Job, responses=openapi.errors(404, 422))
+async def get_job(request: Request, id: JobId, wait: Wait = 0) -> Response:
+    """Read a job: its latest iteration while it runs, and its result once it is finished."""
+    return json_response((await _read(request, id, wait)).json())
+
+
+@router.get("/{id}/certificate", response_model=Certificate, responses=openapi.errors(404, 409))
+async def get_certificate(request: Request, id: JobId) -> Response:
+    """Read the certificate of a job's result."""
+    job, certificate = await store_of(request).certificate(caller_of(request), id)
+    if certificate is None:
+        raise ApiError(409, "no_result", f"The job is {job.state} and has no certificate.")
+    return json_response(certificate)
+
+
+@router.post("/{id}/cancel", response_model=Job, responses=openapi.errors(404))
+async def cancel_job(request: Request, id: JobId) -> Response:
+    """Stop a job, keeping its last point. A job that has already ended stays as it is."""
+    await store_of(request).cancel(caller_of(request), id)
+    job = await _read(request, id, settings_of(request).stop_seconds + _CANCEL_SECONDS)
+    return json_response(job.json())
+
+
+@router.delete("/{id}", status_code=204, responses=openapi.errors(404))
+async def delete_job(request: Request, id: JobId) -> Response:
+    """Remove a job and all its data, stopping it if it runs."""
+    await store_of(request).delete(caller_of(request), id)
+    return Response(status_code=204)
+
+
+async def _read(request: Request, job_id: str, wait: float) -> JobRecord:
+    read = partial(store_of(request).job, caller_of(request), job_id)
+    return await read_waiting(request, job_id, read, wait)
+
+
+async def _accept(request: Request, submission: Submission, wait: float) -> Response:
+    store = store_of(request)
+    # Watching first means that the new job need not be read until it has ended.
+    with store.notifications.watch(submission.id) as watch:
+        job_id, _, job = await submit(request, submission)
+        submission.jobs.clear()  # The problem may be large, and the wait long.
+        if job is None:
+            job = await _read(request, job_id, wait)
+        elif wait:
+            read = partial(store.job, caller_of(request), job_id)
+            job = await until_ended(request, watch, read, wait)
+    return json_response(job.json(), 200 if job.ended else 202, f"/v1/jobs/{job_id}")

@@ -1,0 +1,1 @@
+"""`karush serve`: the gateway, a worker and an embedded Redis under one supervisor."""

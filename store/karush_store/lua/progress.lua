@@ -1,0 +1,6 @@
+-- Adds to a running job's history. ARGV: lease, id, the change, its rows.
+local id = ARGV[2]
+if holds(ARGV[1], id) then
+  write_progress(id, cjson.decode(ARGV[3]), 4)
+  call('PUBLISH', CHANNEL, 'progress ' .. id)
+end

@@ -1,0 +1,100 @@
+"""One subscription for a whole gateway, which wakes the requests that wait."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import redis
+
+from karush_store.connection import AsyncConnection
+from karush_store.scripts import CHANNEL
+
+WEBHOOKS = "webhooks"
+_INTERIM = (b"queued", b"running", b"progress")
+_PING_SECONDS = 10
+_RECONNECT_SECONDS = 0.2
+
+
+class Watch:
+    """Tells one waiter that something may have changed since it last waited."""
+
+    def __init__(self, every_change: bool) -> None:
+        self.every_change = every_change
+        self._changed = False
+        self._event = asyncio.Event()
+
+    def notify(self) -> None:
+        self._changed = True
+        self._event.set()
+
+    async def changed(self, seconds: float) -> bool:
+        """Wait for a change, and say whether one came in time."""
+        timer = asyncio.get_running_loop().call_later(seconds, self._event.set)
+        try:
+            await self._event.wait()
+        finally:
+            timer.cancel()
+        self._event.clear()
+        changed, self._changed = self._changed, False
+        return changed
+
+
+class Notifications:
+    """Hands the store's announcements to the watches on a job, a batch or `WEBHOOKS`."""
+
+    def __init__(self, connection: AsyncConnection) -> None:
+        self._connection = connection
+        self._watches: dict[bytes, set[Watch]] = {}
+        self.closing = False
+
+    @contextmanager
+    def watch(self, subject: str, *, every_change: bool = False) -> Iterator[Watch]:
+        """Begin this before reading the store. By default only the subject's end counts."""
+        watch, name = Watch(every_change), subject.encode()
+        self._watches.setdefault(name, set()).add(watch)
+        try:
+            yield watch
+        finally:
+            self._watches[name].discard(watch)
+            if not self._watches[name]:
+                del self._watches[name]
+
+    def close(self) -> None:
+        """Make every waiter answer with what it has, as the gateway stops."""
+        self.closing = True
+        self._notify_all()
+
+    async def listen(self) -> None:
+        """Run until cancelled, through any restart of Redis."""
+        while True:
+            with suppress(redis.RedisError, OSError):
+                await self._follow()
+            self._notify_all()
+            await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _follow(self) -> None:
+        async with self._connection.redis.pubsub() as subscription:
+            await subscription.subscribe(CHANNEL)
+            pinged = False
+            while True:
+                message = await subscription.get_message(timeout=_PING_SECONDS)
+                if message is None and pinged:
+                    return
+                if pinged := message is None:
+                    await subscription.ping()
+                elif message["type"] == "subscribe":
+                    # Announcements made while we were not subscribed are gone.
+                    self._notify_all()
+                elif message["type"] == "message":
+                    self._deliver(message["data"])
+
+    def _deliver(self, announcement: bytes) -> None:
+        change, _, subject = announcement.partition(b" ")
+        for watch in self._watches.get(subject, ()):
+            if watch.every_change or change not in _INTERIM:
+                watch.notify()
+
+    def _notify_all(self) -> None:
+        for watches in self._watches.values():
+            for watch in watches:
+                watch.notify()

@@ -1,0 +1,102 @@
+"""The Lua scripts. Each change to the store is one of them: atomic, and one round trip."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import orjson
+
+FORMAT_VERSION = 1
+CHANNEL = "karush:changes"
+SOLVE_BUCKETS = ("0.001", "0.01", "0.1", "1.0", "10.0", "60.0", "600.0")
+# Lua would copy and hash a value, so larger ones go around it.
+INLINE_BYTES = 64 * 1024
+STAGED_SECONDS = 600
+
+Argument = bytes | str | int | float
+
+
+@dataclass(frozen=True)
+class Nudge:
+    """A message that wakes a worker. Each copy gets an id of its own in place of `placeholder`."""
+
+    queue: str
+    message: str
+    placeholder: str
+
+
+class Script(NamedTuple):
+    source: str
+    sha: str
+
+
+def load_scripts(nudge: Nudge) -> dict[str, Script]:
+    """Every script by name, each with the constants and the prelude before it."""
+    sources = {
+        file.name.removesuffix(".lua"): file.read_text(encoding="utf-8")
+        for file in files("karush_store").joinpath("lua").iterdir()
+    }
+    constants = {
+        "FORMAT_VERSION": FORMAT_VERSION,
+        "INLINE_BYTES": INLINE_BYTES,
+        "CHANNEL": CHANNEL,
+        "NUDGE_QUEUE": nudge.queue,
+        "NUDGE": nudge.message,
+        "NUDGE_ID": nudge.placeholder,
+    }
+    lines = [f"local {name} = {orjson.dumps(value).decode()}" for name, value in constants.items()]
+    lines.append(f"local SOLVE_BUCKETS = {{{', '.join(map(repr, SOLVE_BUCKETS))}}}")
+    prelude = "\n".join([*lines, sources.pop("prelude")])
+    scripts = {}
+    for name, body in sources.items():
+        # A full server refuses new jobs, and nothing else: accepted ones still end.
+        shebang = "#!lua" if name == "submit" else "#!lua flags=allow-oom"
+        source = f"{shebang}\n{prelude}\n{body}"
+        sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+        scripts[name] = Script(source, sha)
+    return scripts
+
+
+class Staging:
+    """The large values of one call. They wait under passing keys, which the script renames."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, bytes] = {}
+
+    def argument(self, value: bytes) -> bytes:
+        """What to pass to a script that calls `put`."""
+        if len(value) <= INLINE_BYTES:
+            return inline(value)
+        name = f"karush:staged:{secrets.token_hex(12)}"
+        self.values[name] = value
+        return f"@{name}".encode()
+
+    def fill(self, pipeline: Any, script: Script, arguments: tuple[Argument, ...]) -> None:
+        """Queue the values, the script, and the removal of whatever the script did not take."""
+        for name, value in self.values.items():
+            pipeline.set(name, value, ex=STAGED_SECONDS)
+        pipeline.eval(script.source, 0, *arguments)
+        pipeline.unlink(*self.values)
+
+    @staticmethod
+    def reply(replies: list[Any]) -> Any:
+        """The script's reply among the pipeline's."""
+        if not isinstance(replies[-2], Exception):
+            return replies[-2]
+        raise next(reply for reply in replies if isinstance(reply, Exception))
+
+
+def inline(value: bytes) -> bytes:
+    """An argument for `put` that carries the value itself."""
+    return b"=" + value
+
+
+def flatten(fields: dict[str, Any]) -> list[str]:
+    """Arguments for HSET, without the fields that are None."""
+    return [str(part) for pair in fields.items() if pair[1] is not None for part in pair]
+
+
+def milliseconds(seconds: float) -> int:
+    return round(seconds * 1000)

@@ -1,0 +1,147 @@
+"""The store as workers use it. Only the holder of a job's lease can write to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import orjson
+
+from karush_schemas.base import encode, printable
+from karush_store.connection import Connection
+from karush_store.errors import StoreFullError
+from karush_store.records import StoredProblem, new_id
+from karush_store.scripts import Nudge, Staging, flatten, inline, milliseconds
+
+
+class Lease(NamedTuple):
+    """The right to run one job, once."""
+
+    token: str
+    job_id: str
+
+
+class ClaimedJob(NamedTuple):
+    lease: Lease
+    options: bytes
+    reading_seconds: float
+    warm_start: bytes | None
+    problem: StoredProblem
+
+
+@dataclass
+class Progress:
+    """What has changed in a history since it was last written."""
+
+    added: dict[int, bytes] = field(default_factory=dict)
+    dropped: list[int] = field(default_factory=list)
+    thinned: bool = False
+
+    def change(self, fields: dict[str, Any], **more: Any) -> bytes:
+        """The argument of `write_progress`."""
+        fields = fields | {"thinned": 1 if self.thinned else None}
+        rows = {"added": list(self.added), "dropped": self.dropped}
+        return orjson.dumps({"fields": flatten(fields), **rows, **more})
+
+
+@dataclass
+class Ending:
+    """How a job ended. `outcome` is its result's status or its error's code."""
+
+    state: str
+    outcome: str
+    fields: dict[str, Any]
+    result: bytes | None = None
+    seconds: float = 0.0
+
+    @staticmethod
+    def with_result(result: dict[str, Any]) -> "Ending":
+        """Encode the result, once and for all. The certificate comes last, to be read alone."""
+        rest = {name: value for name, value in result.items() if name != "certificate"}
+        head = [memoryview(encode(rest))[:-1], b',"certificate":']
+        fields = {
+            "status": result["status"],
+            "objective": encode(result["objective"]).decode(),
+            "certificate_start": sum(map(len, head)),
+        }
+        content = b"".join([*head, encode(result["certificate"]), b"}"])
+        state = "cancelled" if result["status"] == "cancelled" else "finished"
+        return Ending(state, result["status"], fields, content, float(result["stats"]["seconds"]))
+
+    @staticmethod
+    def with_error(code: str, message: str, **place: str | int | None) -> "Ending":
+        error = {
+            name: printable(value) if isinstance(value, str) else value
+            for name, value in {"code": code, "message": message, **place}.items()
+            if value is not None
+        }
+        state = "cancelled" if code == "cancelled" else "failed"
+        return Ending(state, code, {"error": encode(error).decode()})
+
+
+class WorkStore:
+    """Claims, renews, ends and recovers jobs."""
+
+    def __init__(self, url: str, nudge: Nudge, lease_seconds: float, timeout: float) -> None:
+        self._connection = Connection(url, nudge, timeout)
+        self._lease_length = milliseconds(lease_seconds)
+
+    def open(self) -> None:
+        """Check that Redis answers and that we can read its format."""
+        self._connection.run("open")
+
+    def close(self) -> None:
+        self._connection.redis.close()
+
+    def processes(self) -> int:
+        """How many solving processes are consuming, on all machines."""
+        return int(self._connection.run("status")[4])
+
+    def claim(self) -> ClaimedJob | None:
+        """Lease the next job, taking the callers in turn."""
+        token = new_id()
+        while reply := self._connection.run("claim", token, self._lease_length):
+            job_id, options, seconds, warm_start, *parts = map(self._connection.resolve, reply)
+            # A large problem is read after the claim, so the job may be deleted by then.
+            if parts[1] is not None:
+                lease = Lease(token, job_id.decode())
+                return ClaimedJob(lease, options, float(seconds), warm_start, StoredProblem(*parts))
+        return None
+
+    def report(self, lease: Lease, progress: Progress, latest_iteration: bytes) -> None:
+        change = progress.change({"latest_iteration": latest_iteration.decode()})
+        self._connection.run("progress", *lease, change, *progress.added.values())
+
+    def finish(self, lease: Lease, ending: Ending, progress: Progress) -> tuple[bool, int]:
+        """End the job. Returns whether the lease still held, and how many jobs wait."""
+        change = progress.change(
+            ending.fields, state=ending.state, outcome=ending.outcome, seconds=ending.seconds
+        )
+        staging, rows, run = Staging(), progress.added.values(), self._connection.run
+        result = b"" if ending.result is None else staging.argument(ending.result)
+        try:
+            held, waiting = run("finish", *lease, change, result, *rows, staging=staging)
+        except StoreFullError:
+            # A full server refuses the staging, but lets the script write.
+            held, waiting = run("finish", *lease, change, inline(ending.result or b""), *rows)
+        return bool(held), waiting
+
+    def release(self, lease: Lease, *, crashed: bool) -> None:
+        """Give a job back to the queue. A third crash fails it instead."""
+        self._connection.run("release", *lease, int(crashed))
+
+    def heartbeat(
+        self, name: str, processes: int, consuming: bool, leases: Sequence[Lease]
+    ) -> tuple[int, list[Lease]]:
+        """Renew the leases. Returns how many jobs wait, and the leases whose jobs must stop."""
+        waiting, stops = self._connection.run(
+            "heartbeat",
+            f"{processes}:{name}",
+            self._lease_length // 3 if consuming else 0,
+            self._lease_length,
+            *(part for lease in leases for part in lease),
+        )
+        return waiting, [lease for lease, stop in zip(leases, stops, strict=True) if stop]
+
+    def sweep(self, *, workers_gone: bool = False) -> list[str]:
+        """Do the upkeep that sweep.lua describes. Returns the jobs whose leases had lapsed."""
+        return [job_id.decode() for job_id in self._connection.run("sweep", int(workers_gone))]

@@ -1,0 +1,71 @@
+"""Writes a job's iterations to the store in batches, within a cap in bytes."""
+
+import time
+from contextlib import suppress
+
+from karush.result import Iteration
+from karush_schemas.base import encode
+from karush_store.errors import StoreUnavailableError
+from karush_store.work import Lease, Progress, WorkStore
+
+_FLUSH_SECONDS = 0.1
+_ARRAYS = ("x", "y", "z")
+# No row may take more than this share of the cap, so that thinning always leaves a few.
+_ROW_SHARE = 4
+_LEAST_BYTES_PER_NUMBER = 4
+
+
+class HistoryWriter:
+    """Takes each iteration. Above the cap it keeps every 2nd, then every 4th, … and the last."""
+
+    def __init__(self, store: WorkStore, lease: Lease, max_bytes: int) -> None:
+        self._store = store
+        self._lease = lease
+        self._max_bytes = max_bytes
+        self._sizes: dict[int, int] = {}
+        self._total = 0
+        self._stride = 1
+        self._flushed = time.monotonic()
+        self.unwritten = Progress()
+
+    def __call__(self, row: Iteration) -> None:
+        number, content = int(row["iteration"]), self._encode(row)
+        # The row before was kept only because it might have been the last.
+        previous = next(reversed(self._sizes), 0)
+        if previous % self._stride:
+            self._drop(previous)
+        self.unwritten.added[number] = content
+        self._sizes[number] = len(content)
+        self._total += len(content)
+        while self._total > self._max_bytes and len(self._sizes) > 2:
+            self._stride *= 2
+            for old in [old for old in self._sizes if old % self._stride and old != number]:
+                self._drop(old)
+        if time.monotonic() - self._flushed >= _FLUSH_SECONDS:
+            self._flush(row)
+
+    def _encode(self, row: Iteration) -> bytes:
+        budget = self._max_bytes // _ROW_SHARE
+        numbers = len(row["x"]) + len(row["y"]) + len(row["z"]) if "x" in row else 0
+        if numbers * _LEAST_BYTES_PER_NUMBER <= budget and len(content := encode(row)) <= budget:
+            return content
+        self.unwritten.thinned = True
+        content = encode(_without_arrays(row))
+        return content if len(content) <= budget else encode(_without_arrays(row) | {"details": {}})
+
+    def _drop(self, number: int) -> None:
+        self._total -= self._sizes.pop(number)
+        self.unwritten.thinned = True
+        if self.unwritten.added.pop(number, None) is None:
+            self.unwritten.dropped.append(number)
+
+    def _flush(self, latest: Iteration) -> None:
+        # While Redis is away the solve goes on, and the rows wait for the next batch.
+        with suppress(StoreUnavailableError):
+            self._store.report(self._lease, self.unwritten, encode(_without_arrays(latest)))
+            self.unwritten = Progress()
+        self._flushed = time.monotonic()
+
+
+def _without_arrays(row: Iteration) -> dict[str, object]:
+    return {name: value for name, value in row.items() if name not in _ARRAYS}
