@@ -1,0 +1,136 @@
+"""Plans the Hessian of the Lagrangian as GᵀDG.
+
+G holds the gradients of the curved nodes' operands. D holds those nodes' own second derivatives,
+each times the node's adjoint: the derivative of the Lagrangian by that node.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from karush.arrays import Indices, Mask
+from karush.expression.bare import bare_kernel
+from karush.expression.gradients import Gradients, gradient_rows, substituted
+from karush.expression.operators import CURVATURES, Operator
+from karush.expression.rows import Rows
+from karush.expression.tape import Tape
+
+
+class Hessian(NamedTuple):
+    first_row: int
+    objective_weight: int  # a slot; the rows' weights follow it
+
+
+def plan_hessian(tape: Tape, gradients: Gradients) -> Hessian:
+    variables, operators, _, offsets, operands, _ = tape.graph
+    rows, cut = gradients.rows, gradients.cut
+    inner = len(operators) - variables
+    first_adjoint = rows.end
+    steps = np.empty((len(operands) + tape.curvatures, 4), np.int32)
+    terms = np.empty((2 * tape.curvatures, 3), np.int32)
+    reached = np.zeros(len(operators), np.bool_)
+    written, used = _adjoints(
+        *(variables, tape.roots, operators, offsets, operands, tape.degrees, gradients.row_of),
+        *(gradients.partials.start, gradients.curvatures.stop, first_adjoint),
+        *(reached, steps, terms),
+    )
+    rows.reserve(inner + tape.curvatures)
+    rows.steps.append(steps[:written])
+    first_row = _congruence(rows, terms[:used], gradients.kept, rows.width)
+    if cut:
+        sources = np.arange(first_row, first_row + rows.width, dtype=np.int32)
+        terms = substituted(rows, sources, variables, cut)
+        terms[:, 0] = gradient_rows(terms[:, 0], variables, cut)
+        mirrored = terms[terms[:, 0] != terms[:, 2], ::-1]
+        terms = np.ascontiguousarray(np.concatenate((terms, mirrored)))
+        first_row = _congruence(rows, terms, cut, variables)
+    return Hessian(first_row, first_adjoint + inner - tape.roots)
+
+
+def _congruence(rows: Rows, middle: Indices, outer: range, size: int) -> int:
+    """Add the lower triangle of GᵀDG, and return its first row.
+
+    `middle` lists D's entries as (row of G, slot, row of G). G is the identity and `outer`.
+    """
+    first_product = rows.add(middle, outer)
+    entries = rows.starts.item(outer.stop) - rows.starts.item(outer.start)
+    terms = np.empty((entries + len(middle), 3), np.int32)
+    used, largest_block = _transpose(
+        middle, outer.start, outer.stop, first_product, rows.starts, rows.columns, terms
+    )
+    rows.require_room(largest_block // 2)
+    return rows.add(terms[:used], range(size), lower=True)
+
+
+@bare_kernel
+def _transpose(
+    middle: Indices,
+    first: int,
+    stop: int,
+    first_product: int,
+    starts: Indices,
+    columns: Indices,
+    terms: Indices,
+) -> tuple[int, int]:
+    """The terms of Gᵀ(DG). Returns their number, and the entries of the largest dense block."""
+    term = largest = 0
+    for entry in range(len(middle)):
+        if middle[entry, 0] < first:
+            for field in range(3):
+                terms[term, field] = middle[entry, field]
+            term += 1
+    for row in range(first, stop):
+        product = first_product + row - first
+        block = (starts[row + 1] - starts[row]) * (starts[product + 1] - starts[product])
+        largest = max(largest, block)
+        if block > 0:
+            for slot in range(starts[row], starts[row + 1]):
+                terms[term, 0], terms[term, 1], terms[term, 2] = columns[slot], slot, product
+                term += 1
+    return term, largest
+
+
+@bare_kernel
+def _adjoints(
+    variables: int,
+    roots: int,
+    operators: Indices,
+    offsets: Indices,
+    operands: Indices,
+    degrees: Indices,
+    row_of: Indices,
+    first_partial: int,
+    curvature: int,
+    first_adjoint: int,
+    reached: Mask,
+    steps: Indices,
+    terms: Indices,
+) -> tuple[int, int]:
+    """Write the reverse sweep as steps, and D as terms. `curvature` counts down from their end."""
+    nodes, adjoints, two = len(operators), first_adjoint - variables, first_partial - 1
+    step, term, free = 0, 0, adjoints + nodes
+    for node in range(nodes - 1, variables - 1, -1):
+        operator, begin, end = operators[node], offsets[node], offsets[node + 1]
+        curvature -= CURVATURES[operator]
+        if not (reached[node] or node >= nodes - roots) or operator >= Operator.LESS:
+            continue
+        for edge in range(begin + (operator == Operator.IF), end):
+            if degrees[operands[edge]] > 1:
+                reached[operands[edge]] = True
+                steps[step, 0], steps[step, 1] = adjoints + operands[edge], adjoints + node
+                steps[step, 2], steps[step, 3] = first_partial + edge, 1
+                step += 1
+        for place in range(CURVATURES[operator]):
+            left = operands[end - 1 if place == 1 else begin]
+            right = operands[begin if place == 2 else end - 1]
+            if degrees[left] == 0 or degrees[right] == 0:
+                continue
+            factor = adjoints + node
+            if operator != Operator.MULTIPLY:
+                steps[step, 0], steps[step, 1], steps[step, 3] = free, factor, 1
+                steps[step, 2] = two if operator == Operator.SQUARE else curvature + place
+                step, factor, free = step + 1, free, free + 1
+            for _ in range(2 if place == 0 and end - begin == 2 else 1):
+                terms[term, 0], terms[term, 1], terms[term, 2] = row_of[left], factor, row_of[right]
+                term, left, right = term + 1, right, left
+    return step, term
