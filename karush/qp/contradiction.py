@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
 from karush.arrays import Floats
 from karush.certificate.proofs import LinearRows
 from karush.interrupts import checkpoint
+from karush.qp.auxiliary import least_violation, linear_program
 from karush.qp.simplex import TIGHTEST_TOLERANCE, LinearProgram
 from karush.sparse import Matrix
 
@@ -15,7 +15,7 @@ from karush.sparse import Matrix
 def contradictions(rows: LinearRows, lower: Floats, upper: Floats) -> Iterator[Floats]:
     """Candidates for a Farkas proof, the cheapest first. There are none if a point is found."""
     yield from _empty_row(rows)
-    program = LinearProgram(np.zeros(len(lower)), rows, lower, upper)
+    program = LinearProgram(linear_program(np.zeros(len(lower)), rows, lower, upper))
     # Presolve leaves no ray behind. A ray from a basis weighs linearly independent sides and one
     # more, so its conflict is irreducible.
     program.configure(presolve="off")
@@ -38,15 +38,7 @@ def _empty_row(rows: LinearRows) -> Iterator[Floats]:
 
 
 def _widest_margin(rows: LinearRows, lower: Floats, upper: Floats) -> Iterator[Floats]:
-    """The prices of the least total violation, which have the widest margin of any ‖y‖∞ ≤ 1."""
-    m = len(rows.row_lower)
-    elastic = Matrix.of(sp.hstack([rows.A.scipy(), sp.eye_array(m), -sp.eye_array(m)]))
-    program = LinearProgram(
-        np.r_[np.zeros(len(lower)), np.ones(2 * m)],
-        rows._replace(A=elastic),
-        np.r_[lower, np.zeros(2 * m)],
-        np.r_[upper, np.full(2 * m, np.inf)],
-    )
+    program = LinearProgram(least_violation(rows, lower, upper))
     for tolerance in (1e-7, TIGHTEST_TOLERANCE):
         program.tighten(tolerance)
         program.solve()

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from karush.arrays import Floats, largest
+from karush.arrays import Floats
 from karush.certificate.proofs import farkas_proof, improving_ray, linear_rows
 from karush.errors import UnsuitableMethodError
 from karush.interrupts import checkpoint
 from karush.iterate import Accuracy, Infeasible, Iterate, Stalled, Unbounded
 from karush.problem import QuadraticProblem
+from karush.qp.auxiliary import linear_program, steepest_recession
 from karush.qp.contradiction import contradictions
 from karush.qp.simplex import TIGHTEST_TOLERANCE, LinearProgram
 from karush.settings.convex import Highs
@@ -32,10 +33,7 @@ def highs(
             "use qp_interior_point or active_set."
         )
     yield Iterate(start.x, start.y, start.z, unsettled=True)
-    # HiGHS's tolerances are absolute, so tiny costs would all pass for zero.
-    cost_unit = min(1.0, largest(problem.functions.q)) or 1.0
-    cost = problem.functions.q / cost_unit
-    program = LinearProgram(cost, linear_rows(problem), problem.lower, problem.upper)
+    program = LinearProgram(problem)
     program.configure(presolve="on" if settings.presolve else "off")
     program.configure(**_ALGORITHMS[settings.algorithm])
     if start.warm:
@@ -46,7 +44,7 @@ def highs(
         figures = program.figures()
         if (found := program.solution()) is not None:
             x, y, z = found
-            yield Iterate(problem.clip(x), cost_unit * y, cost_unit * z, details=figures)
+            yield Iterate(problem.clip(x), y, z, details=figures)
         checkpoint()
         if outcome != "optimal":
             _raise_proof(problem, program.dual_ray() if outcome == "infeasible" else None, accuracy)
@@ -63,17 +61,8 @@ def _raise_proof(problem: QuadraticProblem, dual_ray: Floats | None, accuracy: A
     for y in contradictions(rows, problem.lower, problem.upper):
         if farkas_proof(problem, y, accuracy.tolerance):
             raise Infeasible(y)
-    feasibility = LinearProgram(np.zeros(problem.n), rows, problem.lower, problem.upper)
-    # The steepest direction in the unit box along which every side keeps holding.
-    recession = LinearProgram(
-        problem.functions.q / (largest(problem.functions.q) or 1.0),
-        rows._replace(
-            row_lower=np.where(np.isfinite(rows.row_lower), 0.0, -np.inf),
-            row_upper=np.where(np.isfinite(rows.row_upper), 0.0, np.inf),
-        ),
-        np.where(np.isfinite(problem.lower), 0.0, -1.0),
-        np.where(np.isfinite(problem.upper), 0.0, 1.0),
-    )
+    anywhere = linear_program(np.zeros(problem.n), rows, problem.lower, problem.upper)
+    feasibility, recession = LinearProgram(anywhere), LinearProgram(steepest_recession(problem))
     for program in (feasibility, recession):
         program.tighten(TIGHTEST_TOLERANCE)
         program.solve()

@@ -5,9 +5,9 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 
-from karush.arrays import Floats
-from karush.certificate.proofs import LinearRows
+from karush.arrays import Floats, largest
 from karush.interrupts import Interrupted, checkpoint, seconds_left
+from karush.problem import QuadraticProblem
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "undecided"]
 
@@ -26,11 +26,14 @@ _SMALLEST_ENTRY = 1e-12
 
 
 class LinearProgram:
-    """Minimise costᵀx over rows and bounds, on one thread, within the time limit."""
+    """An LP inside HiGHS, solved on one thread and within the time limit."""
 
-    def __init__(self, cost: Floats, rows: LinearRows, lower: Floats, upper: Floats) -> None:
+    def __init__(self, problem: QuadraticProblem) -> None:
         self._highs = highspy.Highs()
-        self._shape = m, n = len(rows.row_lower), len(cost)
+        self._shape = m, n = problem.m, problem.n
+        # HiGHS's tolerances are absolute, so tiny costs would all pass for zero.
+        self._cost_unit = min(1.0, largest(problem.functions.q)) or 1.0
+        cost = problem.functions.q / self._cost_unit
         self.configure(
             output_flag=False,
             threads=1,
@@ -38,11 +41,11 @@ class LinearProgram:
             large_matrix_value=np.inf,
             infinite_cost=np.inf,
         )
-        (indptr, indices, _), values = rows.A
+        (indptr, indices, _), values = problem.functions.A
         by_row, minimize = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
         self._highs.passModel(
             *(n, m, len(values), by_row, minimize, 0.0),
-            *(cost, lower, upper, rows.row_lower, rows.row_upper),
+            *(cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
             *(indptr, indices, values, np.zeros(n, np.int32)),
         )
         self._highs.setCallback(_poll, None)
@@ -85,7 +88,8 @@ class LinearProgram:
         x = np.array(found.col_value)
         if not found.dual_valid:
             return x, np.zeros(self._shape[0]), np.zeros(self._shape[1])
-        return x, np.array(found.row_dual), np.array(found.col_dual)
+        y, z = np.array(found.row_dual), np.array(found.col_dual)
+        return x, self._cost_unit * y, self._cost_unit * z
 
     def dual_ray(self) -> Floats | None:
         _, exists, ray = self._highs.getDualRay()
