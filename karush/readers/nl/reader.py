@@ -1,0 +1,167 @@
+"""From the bytes of an .nl file to a problem."""
+
+import re
+
+import numpy as np
+
+from karush.errors import InvalidProblemError
+from karush.expression import Graph, Operator, TapeFunctions
+from karush.expression.graph import too_many_nodes
+from karush.limits import Limits
+from karush.names import Names
+from karush.problem import Problem
+from karush.readers.nl import scanner, segments
+from karush.readers.nl.expressions import MISSING, NoRoom, UnsupportedOperator
+from karush.readers.nl.header import Header, read_header
+from karush.readers.nl.opcodes import REFUSED
+from karush.readers.nl.scanner import Cursor, Fault
+
+# These suffixes are not hints but constraints: they declare special ordered sets.
+ORDERED_SET_SUFFIXES = {"sos", "sosno"}
+MOST_SUFFIXES = 1000
+SHORTEST_RECORD = len(b"v0\n")
+
+
+def read_nl(content: bytes, *, relax_integers: bool, limits: Limits) -> Problem:
+    """Read a text or binary .nl file. Raises `InvalidProblemError`, with the line if it has one."""
+    cursor = np.zeros(scanner.CURSOR_FIELDS, np.int64)
+    try:
+        return _read(content, cursor, relax_integers, limits)
+    except Fault as fault:
+        found, expected = cursor[scanner.FOUND], cursor[scanner.EXPECTED]
+        message = str(fault).format(found=found, expected=expected)
+    except UnsupportedOperator:
+        code = cursor.item(scanner.FOUND)
+        message = f"There is no operator o{code}"
+        if code in REFUSED:
+            message = f"The operator '{REFUSED[code]}' (o{code}) is discrete, and not supported"
+    except NoRoom:
+        raise too_many_nodes(limits) from None
+    raise _located(message, content, cursor)
+
+
+def _read(content: bytes, cursor: Cursor, relax_integers: bool, limits: Limits) -> Problem:
+    data = np.frombuffer(content, np.uint8)
+    header = read_header(data, cursor, limits)
+    n, m = header.variables, header.constraints
+    warnings = []
+    if header.integers:
+        warnings.append(_relaxed(f"{header.integers:,} integer variables", relax_integers))
+
+    # Untouched memory costs nothing, so the arrays are as long as the file could need.
+    room = cursor[scanner.ROOM] = _most_records(content, cursor, limits)
+    nodes, edges = n + room + m + 2, room + 2 * m + 4
+    arrays = operators, constants, offsets, operands, weights = (
+        *(np.zeros(nodes, np.int32), np.zeros(nodes), np.zeros(nodes + 1, np.int32)),
+        *(np.empty(edges, np.int32), np.empty(edges)),
+    )
+    # Node n is the number 0, the objective of a file that has none.
+    operators[n], cursor[scanner.NODES] = Operator.SUM, n + 1
+    named = np.arange(n + header.defined_variables, dtype=np.int32)
+    parts = np.empty((m + header.objectives, 2), np.int32)
+    named[n:] = parts[:] = MISSING
+    lower, upper, start = np.empty(n + m), np.empty(n + m), np.zeros(n)
+    stack, tally = np.empty(3 * room + 3, np.int32), np.zeros(segments.TALLY_FIELDS, np.int64)
+    suffixes: list[str] = []
+    while name := segments.read_segments(
+        data, cursor, arrays, stack, named, parts, lower, upper, start, tally
+    ):
+        suffixes.append(content[name : tally[segments.SUFFIX]][:40].decode("latin-1"))
+        if len(suffixes) > MOST_SUFFIXES:
+            raise InvalidProblemError(f"The file has more than {MOST_SUFFIXES:,} suffixes.")
+    del stack
+    seen = tally.tolist()
+    _require_whole(header, seen)
+    if suffixes or seen[segments.DUALS] or header.objectives > 1:
+        warnings += _passed_over(header, seen, set(suffixes), relax_integers)
+
+    nodes = cursor.item(scanner.NODES)
+    edges = offsets.item(nodes)
+    graph = Graph(
+        *(n, operators[:nodes], constants[:nodes], offsets[: nodes + 1]),
+        *(operands[:edges], weights[:edges]),
+    )
+    sense = -1 if seen[segments.MAXIMISE] else 1
+    objective = parts.item(m, 0) if header.objectives else n
+    return Problem(
+        TapeFunctions(graph, objective, parts[:m, 0], limits, sense),
+        lower=lower[:n],
+        upper=upper[:n],
+        row_lower=lower[n:],
+        row_upper=upper[n:],
+        start=start,
+        variable_names=Names.array("x", n),
+        constraint_names=Names.array("c", m),
+        sense=sense,
+        warnings=warnings,
+    )
+
+
+def _most_records(content: bytes, cursor: Cursor, limits: Limits) -> int:
+    """A bound on the segments, expression nodes and linear terms together."""
+    most = len(content) // SHORTEST_RECORD
+    # Counting refuses an oversized text file without the memory that reading it would take.
+    if most > limits.nodes and cursor[scanner.ENCODING] == scanner.TEXT:
+        lines = sum(content.count(start) for start in (b"\no", b"\nn", b"\nv"))
+        if lines > limits.nodes:
+            raise too_many_nodes(limits)
+    return min(most, limits.nodes)
+
+
+def _require_whole(header: Header, seen: list[int]) -> None:
+    for noun, letter, promised in (
+        ("defined variables", segments.DEFINITION, header.defined_variables),
+        ("constraints", segments.CONSTRAINT, header.constraints),
+        ("objectives", segments.OBJECTIVE, header.objectives),
+        ("Jacobian entries", segments.JACOBIAN, header.jacobian_entries),
+        ("gradient entries", segments.GRADIENT, header.gradient_entries),
+    ):
+        if seen[letter] != promised:
+            hint = ": it may have been cut short" if seen[letter] < promised else ""
+            raise InvalidProblemError(
+                f"The header promises {promised:,} {noun} ({chr(letter)} segments), "
+                f"but the file has {seen[letter]:,}{hint}."
+            )
+    for noun, letter, needed in (
+        ("constraints' sides", segments.RANGES, header.constraints),
+        ("variables' bounds", segments.BOUNDS, header.variables),
+    ):
+        if needed and not seen[letter]:
+            raise InvalidProblemError(
+                f"The {noun} (the {chr(letter)} segment) are missing: "
+                "the file may have been cut short."
+            )
+
+
+def _relaxed(what: str, allowed: bool) -> str:
+    """The warning for a discrete feature that the caller lets us drop."""
+    if not allowed:
+        raise InvalidProblemError(
+            f"The file has {what}, and Karush solves continuous problems only. "
+            "Set options.relax_integers to solve the continuous relaxation."
+        )
+    return f"The file's {what} were relaxed."
+
+
+def _passed_over(header: Header, seen: list[int], suffixes: set[str], relax: bool) -> list[str]:
+    warnings = []
+    if suffixes & ORDERED_SET_SUFFIXES:
+        warnings.append(_relaxed("special ordered sets (SOS)", relax))
+    if header.objectives > 1:
+        warnings.append(f"The file has {header.objectives:,} objectives; only the first is used.")
+    if suffixes:
+        warnings.append(f"Suffixes were passed over: {', '.join(sorted(suffixes))}.")
+    if seen[segments.DUALS]:
+        warnings.append("Starting values of the multipliers were passed over.")
+    return warnings
+
+
+def _located(message: str, content: bytes, cursor: Cursor) -> InvalidProblemError:
+    at = cursor.item(scanner.TOKEN)
+    if cursor[scanner.ENCODING] != scanner.TEXT:
+        return InvalidProblemError(f"{message} (at byte {at:,}).")
+    line = 1 + (content.count(b"\n", 0, at) or content.count(b"\r", 0, at))
+    begin = max(content.rfind(b"\n", 0, at), content.rfind(b"\r", 0, at)) + 1
+    text = re.split(rb"[\r\n#]", content[begin : begin + 40])[0].strip().decode("latin-1")
+    where = f"line {line:,}: {text!r}" if text else f"line {line:,}"
+    return InvalidProblemError(f"{message} ({where}).", line=line)
