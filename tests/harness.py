@@ -118,6 +118,10 @@ class Service(Command):
         started = [entry for entry in self.logs() if entry.get("part") == name]
         return psutil.Process([entry["part_pid"] for entry in started if "part_pid" in entry][-1])
 
+    @property
+    def redis_url(self):
+        return self.part("gateway").environ()["KARUSH_REDIS_URL"]
+
     def solvers(self):
         """The processes that run jobs: the children of Celery's main process."""
         found = [child for celery in self.part("worker").children() for child in celery.children()]

@@ -5,8 +5,7 @@ from typing import Any, Self
 import orjson
 from pydantic import Field, model_validator
 
-import karush
-from karush.readers import ProblemSpec
+from karush.readers import ProblemSpec, Upload
 from karush.settings import Options
 from karush.settings.base import Settings
 
@@ -54,7 +53,7 @@ class BatchRequest(Settings):
 def decode_problem(file_name: str | None, content: bytes, overrides: bytes | None) -> Any:
     """A stored problem in a form that `karush.solve` and `karush.readers.read` take."""
     if file_name is not None:
-        return karush.Upload(file_name, content)
+        return Upload(file_name, content)
     problem = orjson.loads(content)
     if overrides is not None:
         problem["data"] = (problem.get("data") or {}) | orjson.loads(overrides)

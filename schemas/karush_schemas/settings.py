@@ -1,13 +1,16 @@
 """The service's settings. Each is also a variable: `port` is `KARUSH_PORT`."""
 
 import os
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import ByteSize, Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from karush.limits import Limits
+# The supervisor reads the settings too, and starts sooner without the solver.
+if TYPE_CHECKING:
+    from karush.limits import Limits
 
 _DAY = 24 * 3600
 
@@ -78,17 +81,17 @@ class ServiceSettings(BaseSettings):
 
     max_upload_bytes: ByteSize = ByteSize(256 * 1024**2)
     """The largest request body."""
-    max_unzipped_bytes: ByteSize = ByteSize(Limits.unzipped_bytes)
+    max_unzipped_bytes: ByteSize | None = None
     """The largest file after unzipping."""
-    max_json_depth: int = Field(default=Limits.json_depth, ge=8)
+    max_json_depth: int | None = Field(default=None, ge=8)
     """The deepest nesting of JSON."""
-    max_formula_depth: int = Field(default=Limits.formula_depth, ge=1)
+    max_formula_depth: int | None = Field(default=None, ge=1)
     """The deepest nesting of a formula."""
-    max_nodes: int = Field(default=Limits.nodes, ge=1)
+    max_nodes: int | None = Field(default=None, ge=1)
     """Expression nodes after expansion."""
-    max_variables: int = Field(default=Limits.variables, ge=1)
+    max_variables: int | None = Field(default=None, ge=1)
     """Variables in one problem."""
-    max_constraints: int = Field(default=Limits.constraints, ge=1)
+    max_constraints: int | None = Field(default=None, ge=1)
     """Constraints in one problem."""
     max_batch_jobs: int = Field(default=10_000, ge=1)
     """Jobs in one batch."""
@@ -106,6 +109,11 @@ class ServiceSettings(BaseSettings):
             return [part.strip() for part in value.split(",") if part.strip()]
         return value
 
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _ignore_case(cls, level: str) -> str:
+        return level.lower()
+
     @field_validator("redis_url")
     @classmethod
     def _check_scheme(cls, url: str | None) -> str | None:
@@ -116,13 +124,9 @@ class ServiceSettings(BaseSettings):
         raise ValueError("must start with redis://, rediss:// or unix://")
 
     @property
-    def limits(self) -> Limits:
-        """The ceilings that the readers apply."""
-        return Limits(
-            unzipped_bytes=int(self.max_unzipped_bytes),
-            json_depth=self.max_json_depth,
-            formula_depth=self.max_formula_depth,
-            nodes=self.max_nodes,
-            variables=self.max_variables,
-            constraints=self.max_constraints,
-        )
+    def limits(self) -> "Limits":
+        """The ceilings that the readers apply. Those that are not set are the library's."""
+        from karush.limits import Limits
+
+        given = {field.name: getattr(self, f"max_{field.name}") for field in fields(Limits)}
+        return Limits(**{name: int(most) for name, most in given.items() if most is not None})

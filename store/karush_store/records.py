@@ -4,14 +4,12 @@ import secrets
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import orjson
 
-from karush_schemas.jobs import State
-from karush_schemas.requests import decode_problem
-
 ACTIVE_STATES = ("queued", "running")
+_STATES = (*ACTIVE_STATES, "finished", "failed", "cancelled")
 _TIMES = ("created_at", "started_at", "finished_at", "expires_at")
 
 
@@ -62,6 +60,8 @@ class StoredProblem(NamedTuple):
 
     def source(self) -> Any:
         """The problem in a form that `karush.solve` and `karush.readers.read` take."""
+        from karush_schemas.requests import decode_problem  # It loads the solver's readers.
+
         return decode_problem(_text(self.file_name), self.content, self.overrides)
 
 
@@ -157,7 +157,7 @@ class BatchRecord:
 
     def json(self) -> bytes:
         """The API's `Batch`."""
-        counts = {state: self._counts[state] for state in get_args(State)}
+        counts = {state: self._counts[state] for state in _STATES}
         batch = {"id": self.id, "job_ids": self._job_ids, "counts": counts, "jobs": self._jobs}
         return orjson.dumps(batch)
 

@@ -23,11 +23,22 @@ log = logging.getLogger(__name__)
 # Celery replaces a process that has grown, but only between tasks.
 _TASK_SECONDS = 1.0
 _RETRY_SECONDS = 0.2
+_MOST_REFUSALS = 5
+_REFUSED = "The store refused the result. It may be larger than Redis's proto-max-bulk-len."
 _NO_WARM_START = "The job named in warm_start was deleted or expired, so this one started cold."
 _STOPPED_READING = {
     "cancelled": "The job was cancelled before it had a point.",
     "time_limit": "The time limit passed before the job had a point. Raise time_limit.",
 }
+_REHEARSALS = (
+    {
+        "type": "formula",
+        "variables": [{"name": "x", "shape": 2, "lower": 0}],
+        "minimize": "sum(exp(x[i]) - 2 * x[i] for i in range(2))",
+        "constraints": ["x[0]^2 + x[1]^2 <= 1"],
+    },
+    {"type": "qp", "P": [[2, 1], [1, 2]], "q": [-1, -1], "A": [[1, 2]], "row_upper": [0]},
+)
 
 
 class Runner:
@@ -39,6 +50,7 @@ class Runner:
         self._store = store
         self._board = board
         self._slot = slot
+        self._rehearse()
         # The warden first settles the job of the process that had this slot before.
         while slot.pid:
             time.sleep(0.01)
@@ -55,6 +67,13 @@ class Runner:
         finally:
             self._slot.let_go()
             self._slot.busy = False
+
+    def _rehearse(self) -> None:
+        """A fork pays for each page that it first touches. Pay now, and not during a job."""
+        for problem in _REHEARSALS:
+            Ending.with_result(karush.solve(problem, JobOptions()).to_dict())
+        with suppress(StoreUnavailableError):
+            self._store.open()
 
     def _run_next(self) -> bool:
         """Run one job, if there is one. Returns whether more are waiting."""
@@ -113,8 +132,14 @@ class Runner:
         return result
 
     def _finish(self, lease: Lease, ending: Ending, progress: Progress) -> tuple[bool, int]:
-        """Keep the result until Redis takes it."""
+        """Keep the result until Redis takes it, unless the result itself is what Redis refuses."""
+        refusals = 0
         while True:
             with suppress(StoreUnavailableError):
                 return self._store.finish(lease, ending, progress)
+            with suppress(StoreUnavailableError):
+                self._store.open()
+                refusals += 1
+            if refusals == _MOST_REFUSALS:
+                ending, progress = Ending.with_error("internal_error", _REFUSED), Progress()
             time.sleep(_RETRY_SECONDS)

@@ -121,6 +121,7 @@ class Warden:
                 log.warning("job's lease lapsed", extra={"job_id": job_id})
 
     def _resume(self) -> None:
+        self._store.open()
         log.info("the store is back")
         self._connected = True
         # Other workers could not renew their leases either. Give them time to.

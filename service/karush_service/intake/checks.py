@@ -103,20 +103,22 @@ class Checker:
     def _check_entries(self, problem: object, entries: list[dict[str, Any]]) -> None:
         if not isinstance(problem, FormulaSpec):
             raise invalid("data", "Only a formula problem has data to override. Use requests.")
-        checked = set()
+        # An entry may bring data that the problem leaves out, but a key used nowhere is a slip.
+        known = problem.data.keys() | _words(problem)
+        needed = entries[0].keys() - problem.data.keys()
         for index, entry in enumerate(entries):
             try:
                 _DATA.validate_python(entry)
             except ValidationError as error:
                 raise from_faults(error.errors(include_input=False), ("data", index)) from None
-            added = frozenset(entry.keys() - problem.data.keys())
-            if added not in checked:
-                checked.add(added)
-                if unused := sorted(added - _words(problem)):
-                    detail = f"In data[{index}]: the problem has no data named {unused[0]!r}."
-                    raise invalid(f"data[{index}].{unused[0]}", detail)
-                merged = problem.model_copy(update={"data": problem.data | entry})
-                self._check_problem(merged, "problem")
+            if name := min(entry.keys() - known, default=None):
+                detail = f"In data[{index}]: the problem has no data named {name!r}."
+                raise invalid(f"data[{index}].{name}", detail)
+            if name := min(needed - entry.keys(), default=None):
+                detail = f"In data[{index}]: {name!r} is missing, and the problem's data lacks it."
+                raise invalid(f"data[{index}].{name}", detail)
+        first = problem.model_copy(update={"data": problem.data | entries[0]})
+        self._check_problem(first, "problem")
 
     def _new_job(
         self, problem: bytes, options: dict[str, Any], callback_url: str | None, place: str = ""
