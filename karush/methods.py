@@ -9,8 +9,21 @@ import numpy as np
 from karush import settings as methods
 from karush.errors import UnsuitableMethodError
 from karush.iterate import Accuracy, Iterate
+from karush.nlp.augmented_lagrangian import augmented_lagrangian
+from karush.nlp.barrier import barrier
+from karush.nlp.elimination import elimination
+from karush.nlp.enumeration import enumeration
 from karush.nlp.interior_point import interior_point
+from karush.nlp.mixed_penalty import mixed_penalty
+from karush.nlp.quadratic_penalty import quadratic_penalty
+from karush.nlp.sequential.exact_penalty import exact_penalty
+from karush.nlp.sequential.slqp import slqp
+from karush.nlp.sequential.sqp import sqp
 from karush.problem import Evaluation, Problem
+from karush.qp.active_set.method import active_set
+from karush.qp.dual_gradient_projection import dual_gradient_projection
+from karush.qp.equality_qp import equality_qp
+from karush.qp.gradient_projection import gradient_projection
 from karush.qp.highs import highs
 from karush.settings.base import MethodSettings
 
@@ -18,9 +31,22 @@ Method = Callable[[Any, Iterate, Any, Accuracy], Iterator[Iterate]]
 
 _NONLINEAR: dict[type[MethodSettings], Method] = {
     methods.InteriorPoint: interior_point,
+    methods.QuadraticPenalty: quadratic_penalty,
+    methods.Barrier: barrier,
+    methods.MixedPenalty: mixed_penalty,
+    methods.AugmentedLagrangian: augmented_lagrangian,
+    methods.Elimination: elimination,
+    methods.Enumeration: enumeration,
+    methods.Sqp: sqp,
+    methods.Slqp: slqp,
+    methods.ExactPenalty: exact_penalty,
 }
 _QUADRATIC: dict[type[MethodSettings], Method] = {
+    methods.EqualityQp: equality_qp,
+    methods.GradientProjection: gradient_projection,
+    methods.DualGradientProjection: dual_gradient_projection,
     methods.Highs: highs,
+    methods.ActiveSet: active_set,
 }
 
 

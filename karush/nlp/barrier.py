@@ -1,0 +1,36 @@
+"""The classical barrier method of Fiacco and McCormick (Nocedal and Wright, section 19.6)."""
+
+from collections.abc import Iterator
+
+from karush.errors import UnsuitableMethodError
+from karush.iterate import Accuracy, Iterate
+from karush.nlp.inner.interior import SMALLEST_WEIGHT, barrier_sides, find_interior
+from karush.nlp.inner.rounds import Rounds, geometric
+from karush.nlp.inner.terms import BarrierTerm
+from karush.problem import Problem
+from karush.settings import Barrier
+
+
+def barrier(
+    problem: Problem, start: Iterate, settings: Barrier, accuracy: Accuracy
+) -> Iterator[Iterate]:
+    """Minimise f + τB for a shrinking τ. Every iterate from then on is strictly feasible."""
+    if (equal := problem.row_lower == problem.row_upper).any():
+        name = problem.constraint_names.label(int(equal.argmax()))
+        raise UnsuitableMethodError(
+            f"barrier takes inequalities only, and {name} is an equality, which has no inside; "
+            "use mixed_penalty or interior_point"
+        )
+    start = yield from find_interior(problem, start, settings.inner, accuracy)
+    rounds = Rounds(problem, start, settings, accuracy)
+    yield rounds.start()
+    sides, penalty = barrier_sides(problem), rounds.penalty(1.0).only(equal)
+    for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):
+        term = BarrierTerm(sides, weight / rounds.objective_scale, settings.function == "inverse")
+        iterate = rounds.minimize(penalty, term)
+        iterate.details |= {
+            "barrier_weight": weight,
+            "stopping_measure": term.value(rounds.point.v),
+        }
+        yield iterate
+    raise rounds.ending("the barrier weight reached its limit")

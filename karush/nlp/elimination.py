@@ -1,0 +1,113 @@
+"""Elimination of linear equalities (Nocedal and Wright, section 15.3).
+
+Nonlinear equalities stay constraints. Solving one for a variable can lose a hidden bound, and
+turn a problem with a minimum into an unbounded one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from karush.arrays import Floats
+from karush.certificate.proofs import linear_rows
+from karush.errors import InvalidProblemError, UnsuitableMethodError
+from karush.iterate import Accuracy, Infeasible, Iterate, NoValue, Stalled, Unbounded
+from karush.linalg.echelon import echelon
+from karush.linalg.null_space import LuBasis, NullSpace, QrBasis, describe
+from karush.nlp.inner.interior import drawn_in
+from karush.nlp.inner.minimizer import least_violation
+from karush.nlp.interior_point import interior_point
+from karush.nlp.reduction import Reduction
+from karush.problem import Problem, QuadraticFunctions
+from karush.qp.equality_program import LinearEqualities
+from karush.settings import Elimination, InteriorPoint
+from karush.sparse import Matrix, Pattern, indices_of
+
+_VARIABLE_LIMIT, _ENTRY_LIMIT = 1000, 5_000_000
+_MARGINS = (1e-2, 1e-4, 1e-7)
+
+
+def elimination(
+    problem: Problem, start: Iterate, settings: Elimination, accuracy: Accuracy
+) -> Iterator[Iterate]:
+    """Substitute x = Y(AY)⁻¹b + Zu, and solve the problem in u that is left."""
+    if problem.n > _VARIABLE_LIMIT or problem.n * problem.m > _ENTRY_LIMIT:
+        raise UnsuitableMethodError(
+            f"elimination is dense and takes at most {_VARIABLE_LIMIT:,} variables and "
+            f"{_ENTRY_LIMIT:,} pairs of a variable and a constraint, not {problem.n:,} and "
+            f"{problem.n * problem.m:,}; use interior_point"
+        )
+    A, lower, upper = linear_rows(problem)
+    rows = indices_of(lower == upper)
+    A = A.select(rows, np.arange(problem.n, dtype=np.int32))[0]
+    equalities = LinearEqualities(problem, rows, A, lower[rows], accuracy.tolerance)
+    basis = _basis(problem, equalities, settings)
+    reduction = Reduction(problem, equalities, basis)
+    details = _figures(problem, equalities, basis, reduction.origin)
+    first = reduction.reduce(replace(start, x=_within_bounds(problem, equalities, basis, start.x)))
+    if not basis.dimension:
+        yield replace(reduction.expand(replace(first, y=0 * first.y)), details=details)
+        raise Stalled("the linear equalities leave one point only")
+    try:
+        for reduced in interior_point(reduction.problem, first, InteriorPoint(), accuracy):
+            yield replace(reduction.expand(reduced), details=reduced.details | details)
+            details = {"null_space_dimension": basis.dimension}
+    except NoValue as ending:
+        raise NoValue(reduction.point(ending.x)) from None
+    except Unbounded as ending:
+        raise Unbounded(reduction.point(ending.x), basis.expand(ending.ray)) from None
+    except Infeasible as ending:
+        raise Stalled(str(ending)) from None
+
+
+def _basis(problem: Problem, equalities: LinearEqualities, settings: Elimination) -> NullSpace:
+    A, names, rank = equalities.A, settings.basic_variables, len(equalities.rows)
+    if names is None:
+        is_simple = settings.basis == "lu" or not rank
+        return LuBasis(A, equalities.pivot_columns) if is_simple else QrBasis(A)
+    basic = [problem.variable_names.index(name) for name in names]
+    if None in basic:
+        fault = f"names '{names[basic.index(None)]}', which is no variable"
+    elif len(basic) != rank or len(set(basic)) != rank:
+        fault = f"must name {rank} different variables, one for each independent linear equality"
+    else:
+        columns = np.sort(np.array(basic, np.int32))
+        if len(echelon(A.select(np.arange(rank, dtype=np.int32), columns)[0]).rows) == rank:
+            return LuBasis(A, columns)
+        working = ", ".join(problem.variable_names.labels(equalities.pivot_columns))
+        fault = f"is a singular basis, so the equalities cannot be solved for it; try {working}"
+    raise InvalidProblemError(f"basic_variables {fault}", field="options.method.basic_variables")
+
+
+def _figures(
+    problem: Problem, equalities: LinearEqualities, basis: NullSpace, origin: Floats
+) -> dict[str, Any]:
+    details = describe(basis, problem.n)
+    details["eliminated_rows"] = problem.constraint_names.labels(equalities.rows)
+    details["redundant_rows"] = problem.constraint_names.labels(equalities.redundant_rows)
+    if isinstance(basis, LuBasis):
+        details["basic_variables"] = problem.variable_names.labels(basis.basic)
+    if "null_space" in details:
+        details["particular_solution"] = origin.tolist()
+    return details
+
+
+def _within_bounds(
+    problem: Problem, equalities: LinearEqualities, basis: NullSpace, x: Floats
+) -> Floats:
+    """A start on the equalities, and inside the bounds, where formulas are meant to have values."""
+    A, b, n = equalities.A, equalities.b, problem.n
+    nothing = Matrix(Pattern.empty(n, n), np.zeros(0))
+    functions = QuadraticFunctions(nothing, np.zeros(n), 0.0, A)
+    for margin in _MARGINS:
+        moved = x + basis.particular(b - A.times(x))
+        if not len(b) or ((problem.lower < moved) & (moved < problem.upper)).all():
+            break
+        lower, upper = drawn_in(problem.lower, problem.upper, margin)
+        linear = replace(
+            problem, functions=functions, lower=lower, upper=upper, row_lower=b, row_upper=b
+        )
+        x = least_violation(linear, linear.clip(x)).point.x
+    return x

@@ -1,0 +1,158 @@
+"""What the outer loops share: scaling, a history row for each subproblem, and the endings."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from karush.arrays import Floats, largest
+from karush.certificate.proofs import improving_ray
+from karush.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, NoValue, Stalled, Unbounded
+from karush.nlp.inner.minimizer import Minimizer, Minimum, least_violation
+from karush.nlp.inner.subproblem import Point, Subproblem
+from karush.nlp.inner.terms import BarrierTerm, Penalty
+from karush.problem import Problem
+from karush.settings.classical import Unconstrained
+
+LARGEST_PENALTY = 1e20
+_LARGEST_GRADIENT, _SMALLEST_SCALE = 100.0, 1e-8
+_PUSH = 1e-2
+# A subproblem that reaches the inner iteration limit is taken up again this many times.
+_RESUMPTIONS = 3
+
+
+class Rounds:
+    """Holds the latest minimiser. Each round starts from it."""
+
+    def __init__(
+        self, problem: Problem, start: Iterate, settings: Unconstrained, accuracy: Accuracy
+    ) -> None:
+        self.problem, self._accuracy = problem, accuracy
+        self._minimizer = Minimizer(
+            problem, settings.inner, 0.01 * accuracy.target, accuracy.absolute
+        )
+        self._unscaled = Penalty.plain(problem.row_lower, problem.row_upper)
+        self.point = first_point(problem, start.x)
+        self.multipliers = -np.concatenate([start.y, start.z])
+        self.objective_scale, self.row_scales = 1.0, np.ones(problem.m)
+        if settings.scaling:
+            self._scale_down()
+        self.solved = False
+        self._violations = [self.violation(self.point)]
+        self._runaway: Point | None = None
+
+    @property
+    def rows(self) -> Floats:
+        return self.point.evaluation.rows
+
+    def start(self) -> Iterate:
+        """Iteration 0. It is unsettled because a stationary start may be a saddle point."""
+        details = {}
+        if self.objective_scale < 1 or (self.row_scales < 1).any():
+            details["objective_scale"] = self.objective_scale
+            details["smallest_row_scale"] = float(self.row_scales.min(initial=1.0))
+        iterate = self._iterate(self.point, self.multipliers, details)
+        iterate.unsettled = True
+        return iterate
+
+    def penalty(self, weight: float, multipliers: Floats | None = None) -> Penalty:
+        """The penalty σ on the scaled problem, as a term to add to the unscaled objective."""
+        weights = weight / self.objective_scale * self.row_scales**2
+        shifts = np.zeros(self.problem.m) if multipliers is None else multipliers
+        return Penalty(self.problem.row_lower, self.problem.row_upper, weights, shifts)
+
+    def minimize(self, penalty: Penalty, barrier: BarrierTerm | None = None) -> Iterate:
+        """Move to the subproblem's minimiser. If it has none, stay, and leave `solved` false."""
+        subproblem, before = Subproblem(self.problem, penalty, barrier), self.point
+        minimum, iterations = Minimum(before, self.multipliers, 0, "unfinished"), 0
+        for _ in range(_RESUMPTIONS):
+            minimum = self._minimizer.minimize(subproblem, minimum.point.x, minimum.multipliers)
+            iterations += minimum.iterations
+            if minimum.outcome != "unfinished":
+                break
+        details: dict[str, Any] = {"subproblem": minimum.outcome, "inner_iterations": iterations}
+        details["condition_number"] = self._minimizer.system.condition_number()
+        self.solved = minimum.outcome != "unbounded"
+        self._runaway = None
+        if self.solved:
+            self.point, self.multipliers = minimum.point, minimum.multipliers
+            self._violations.append(self.violation(self.point))
+        elif self._is_feasible_to_rounding(minimum.point):
+            self._runaway = minimum.point
+            self._raise_if_ray(minimum.point)
+        iterate = self._iterate(self._runaway or self.point, self.multipliers, details)
+        iterate.step_norm = largest(iterate.x - before.x)
+        iterate.unsettled = not self.solved
+        return iterate
+
+    def ending(self, limit: str) -> Ending:
+        """Why the rounds have not converged, once their parameter is at its limit."""
+        if self._runaway is not None:
+            return Stalled("the iterates run off to infinity along the constraints")
+        if not self.solved:
+            return Stalled("the penalised objective is unbounded below away from the constraints")
+        earlier, latest = self._violations[-3:][0], self._violations[-1]
+        if latest > self._accuracy.tolerance and latest > 0.99 * earlier:
+            return LocallyInfeasible("a larger penalty no longer lowers the violation")
+        return Stalled(limit)
+
+    def violation(self, point: Point) -> float:
+        return largest(self._unscaled.misses(point.evaluation.rows))
+
+    def _is_feasible_to_rounding(self, point: Point) -> bool:
+        room = self._accuracy.tolerance + 100 * point.noise[: self.problem.m]
+        return bool((np.abs(self._unscaled.misses(point.evaluation.rows)) <= room).all())
+
+    def _raise_if_ray(self, far: Point) -> None:
+        """For an LP or QP, the way to a far feasible point is a proof, given a near one."""
+        if self.problem.quadratic is None:
+            return
+        x = least_violation(self.problem, self.point.x).point.x
+        if improving_ray(self.problem, x, far.x - x, self._accuracy.tolerance) is not None:
+            raise Unbounded(x, far.x - x)
+
+    def _scale_down(self) -> None:
+        gradient, jacobian = self.point.evaluation[2:]
+        sizes = np.zeros(self.problem.m + 1)
+        np.maximum.at(sizes, jacobian.pattern.entry_rows(), np.abs(jacobian.values))
+        sizes[-1] = largest(gradient)
+        scales = np.maximum(
+            _LARGEST_GRADIENT / np.maximum(sizes, _LARGEST_GRADIENT), _SMALLEST_SCALE
+        )
+        self.objective_scale, self.row_scales = float(scales[-1]), scales[:-1]
+
+    def _iterate(self, point: Point, multipliers: Floats, details: dict[str, Any]) -> Iterate:
+        prices, m = 0.0 - multipliers, self.problem.m
+        return Iterate(
+            point.x, prices[:m], prices[m:], details=details, evaluation=point.evaluation
+        )
+
+
+def first_point(problem: Problem, x: Floats) -> Point:
+    """The start, moved off its bounds if a function or a derivative has no value on them."""
+    subproblem = Subproblem(problem, Penalty.plain(problem.row_lower, problem.row_upper))
+    point = subproblem.point(x) or subproblem.point(inside(x, problem.lower, problem.upper))
+    if point is None:
+        raise NoValue(x)
+    return point
+
+
+def inside(x: Floats, lower: Floats, upper: Floats, push: float = _PUSH) -> Floats:
+    """The nearest point that keeps a small distance from each side."""
+    margins = [
+        push
+        * np.minimum(upper - lower, np.where(np.isfinite(side), np.maximum(1.0, np.abs(side)), 0.0))
+        for side in (lower, upper)
+    ]
+    return np.minimum(np.maximum(x, lower + margins[0]), upper - margins[1])
+
+
+def geometric(first: float, factor: float, last: float) -> Iterator[float]:
+    """first, first·factor, … up to and including the first term that reaches `last`."""
+    power = 0
+    while True:
+        term = float(f"{first * factor**power:.15g}")  # 0.001, not 0.0010000000000000002
+        yield term
+        if (term >= last) if factor > 1 else (term <= last):
+            return
+        power += 1
