@@ -11,6 +11,8 @@ from karush.problem import Problem
 from karush.readers.checks import check_sides
 from karush.readers.formula import read_formulas
 from karush.readers.matrices import read_qp
+from karush.readers.mps import read_lp, read_mps
+from karush.readers.nl import read_nl
 from karush.readers.specs import FormulaSpec, QpSpec, validate
 from karush.readers.strict_json import parse_json
 from karush.readers.upload import Upload, may_be_json, unpack
@@ -73,11 +75,7 @@ def _read_file(upload: Upload, relax_integers: bool, limits: Limits) -> Problem:
     if kind == "json":
         return _read_spec(_request(content, limits)["problem"], limits)
     if kind == "nl":
-        from karush.readers.nl import read_nl
-
         return read_nl(content.lstrip(), relax_integers=relax_integers, limits=limits)
-    from karush.readers.highs_files import read_lp, read_mps
-
     return (read_lp if kind == "lp" else read_mps)(content, relax_integers, limits)
 
 
