@@ -8,6 +8,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from karush_schemas.settings import ServiceSettings
+from karush_service import pages
 from karush_service.access import AccessMiddleware
 from karush_service.errors import install_error_handlers
 from karush_service.intake.submit import Intake
@@ -48,7 +49,7 @@ def create_app(settings: ServiceSettings, redis_url: str) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings, app.state.store, app.state.intake = settings, store, Intake(settings)
-    for module in (jobs, history, events, batches, service):
+    for module in (jobs, history, events, batches, service, pages):
         app.include_router(module.router)
     install_docs(app, with_keys=bool(settings.api_keys))
     install_error_handlers(app)

@@ -1,0 +1,99 @@
+"""The start of each part of a stored result, read without parsing the rest.
+
+Parsing a result with a million variables would hold the interpreter's lock for about a second.
+A part is found by its key and its first bracket. A caller's name cannot be taken for one, since
+such a name maps only to numbers, and quotes inside strings are escaped.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from pydantic_core import from_json
+
+SHOWN = 100
+WINDOW = 64 * 1024
+CERTIFICATE_FIELDS = (
+    "valid", "tolerance", "feasibility", "stationarity", "complementarity", "gap",
+    "licq", "strict_complementarity", "second_order", "scope",
+)  # fmt: skip
+
+Side = dict[str, str]
+
+
+def leading(content: bytes, start: int = 0, window: int = WINDOW) -> Any:
+    """The JSON value at `start`, with whatever lies beyond the window left out."""
+    text = content[start : start + window]
+    if start + window < len(content):
+        text = text[: text.rfind(b",")]  # Half a number would still parse.
+    return from_json(text, allow_partial=True)
+
+
+def part(content: bytes, key: str, opening: str = "", start: int = 0) -> Any:
+    marker = f'"{key}":'.encode()
+    found = content.find(marker + opening.encode(), start)
+    return None if found < 0 else leading(content, found + len(marker))
+
+
+def _entries(name: str, value: Any, place: str = "") -> Iterator[tuple[str, float | None]]:
+    if isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from _entries(name, item, f"{place},{index}")
+    else:
+        yield (f"{name}[{place[1:]}]" if place else name), value
+
+
+def _labelled(named: dict[str, Any] | None) -> dict[str, float | None]:
+    """One more entry than is shown, so that the page knows whether there are more."""
+    entries = (entry for name, value in (named or {}).items() for entry in _entries(name, value))
+    return dict(islice(entries, SHOWN + 1))
+
+
+@dataclass
+class Excerpt:
+    status: str
+    message: str
+    method: str
+    objective: float | None
+    stats: dict[str, Any]
+    warnings: list[str]
+    variables: dict[str, float | None]
+    bound_prices: dict[str, float | None]
+    constraints: dict[str, float | None]
+    constraint_prices: dict[str, float | None]
+    ray: dict[str, float | None]
+    certificate: dict[str, Any]
+    # The active side, by kind and name.
+    active: dict[tuple[str, str], str]
+    conflict: list[Side]
+
+
+def excerpt(result: bytes) -> Excerpt:
+    head = leading(result)
+    prices, proof = result.find(b'"multipliers":{'), result.find(b'"certificate":{')
+    # The constraints' sides and the bounds' each form one run of the active set.
+    runs = (result.find(b'{"kind":"%s"' % kind, proof) for kind in (b"constraint", b"bound"))
+    end = result.find(b'"licq":', proof)
+    active = [
+        side
+        for run in runs
+        if 0 <= run < end
+        for side in leading(b"[" + result[run : run + WINDOW])
+    ]
+    return Excerpt(
+        status=head["status"],
+        message=head["message"],
+        method=head["method"],
+        objective=head["objective"],
+        stats=part(result, "stats", "{"),
+        warnings=part(result, "warnings", '["') or [],
+        variables=_labelled(part(result, "variables", "{")),
+        bound_prices=_labelled(part(result, "bounds", "{", prices)),
+        constraints=_labelled(part(result, "constraints", "{")),
+        constraint_prices=_labelled(part(result, "constraints", "{", prices)),
+        ray=_labelled(part(result, "ray", "{", proof)),
+        certificate={name: part(result, name, "", proof) for name in CERTIFICATE_FIELDS},
+        active={(side["kind"], side["name"]): side["side"] for side in active if "side" in side},
+        conflict=[side for side in part(result, "conflict", "[{", proof) or [] if "side" in side],
+    )

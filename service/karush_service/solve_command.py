@@ -1,0 +1,188 @@
+"""`karush solve`: one file, solved in this process."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import orjson
+import typer
+
+# The solver is imported only once it is needed, so that `karush --help` answers at once.
+if TYPE_CHECKING:
+    from karush.result import Iteration, Result
+
+REFUSED, STOPPED_EARLY = 1, 5
+EXIT_CODES = {"optimal": 0, "infeasible": 3, "locally_infeasible": 3, "unbounded": 4}
+SHOWN = 20
+RESIDUALS = ("feasibility", "stationarity", "complementarity")
+
+
+def _flag(name: str, meaning: str) -> Any:
+    variable = f"KARUSH_{name.upper().replace('-', '_')}"
+    return typer.Option(f"--{name}", envvar=variable, help=meaning, show_default=False)
+
+
+def solve(
+    file: Annotated[Path, typer.Argument(help=".nl, .mps, .qps, .lp or a .json request; also .gz")],
+    method: Annotated[
+        str | None, _flag("method", "A method's name, or JSON with its settings. Default: auto.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, _flag("tolerance", "The largest residual accepted. Default: 1e-6.")
+    ] = None,
+    time_limit: Annotated[float | None, _flag("time-limit", "Seconds. Default: 60.")] = None,
+    max_iterations: Annotated[int | None, _flag("max-iterations", "A cap on iterations.")] = None,
+    relax_integers: Annotated[
+        bool, _flag("relax-integers", "Treat integer variables as continuous.")
+    ] = False,
+    as_json: Annotated[bool, _flag("json", "Print the result as JSON, and no table.")] = False,
+) -> None:
+    """Solve a file in this process, with a live table of iterations.
+
+    Exit codes: 0 optimal, 1 refused, 2 bad arguments, 3 infeasible, 4 unbounded, 5 stopped early.
+    """
+    from pydantic import ValidationError
+
+    from karush.errors import InvalidProblemError
+
+    flags = {
+        "method": _method(method),
+        "tolerance": tolerance,
+        "time_limit": time_limit,
+        "max_iterations": max_iterations,
+        "relax_integers": relax_integers or None,
+    }
+    chosen = {name: value for name, value in flags.items() if value is not None}
+    try:
+        result = _solve_file(file, chosen, live=not as_json)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _refuse("unreadable_file", f"Cannot read {file}: {error.strerror}.", as_json)
+    except InvalidProblemError as error:
+        _refuse("invalid_problem", str(error), as_json)
+    except ValidationError as error:
+        faults = (f"{'.'.join(map(str, f['loc']))}: {f['msg']}" for f in error.errors())
+        _refuse("invalid_options", "; ".join(faults), as_json)
+    except MemoryError:
+        _refuse("out_of_memory", "The problem needs more memory than there is.", as_json)
+    if as_json:
+        _print_json(result.to_dict() | {"history": result.history})
+    else:
+        typer.echo("\n".join(map(_printable, _summary(result))))
+    raise typer.Exit(EXIT_CODES.get(result.status, STOPPED_EARLY))
+
+
+def _method(text: str | None) -> Any:
+    if text is None or not text.lstrip().startswith("{"):
+        return text
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise typer.BadParameter(f"not JSON: {error}", param_hint="--method") from error
+
+
+def _solve_file(file: Path, flags: dict[str, Any], live: bool) -> "Result":
+    import karush
+    from karush.errors import InvalidProblemError
+    from karush.limits import Limits
+    from karush.readers import read_request
+
+    upload = karush.Upload(file.name, file.read_bytes())
+    request = read_request(upload, Limits()) or {}
+    options = request.get("options") or {}
+    if not isinstance(options, dict):
+        raise InvalidProblemError("options must be a JSON object.")
+    if options.pop("warm_start", None) is not None:
+        raise InvalidProblemError(
+            "options.warm_start names a job of a service. Send the file with `karushctl solve`."
+        )
+    with _cancel_on_interrupt() as interrupted:
+        return karush.solve(
+            upload,
+            options | flags,
+            on_iteration=_Table().add if live else None,
+            cancelled=interrupted.is_set,
+        )
+
+
+@contextmanager
+def _cancel_on_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C ends the solve with its best point; a second one ends the program."""
+    interrupted = threading.Event()
+
+    def cancel(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    before = signal.signal(signal.SIGINT, cancel)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+class _Table:
+    """Rows are only ever appended, so that the table reads the same in a terminal and in a log."""
+
+    def __init__(self) -> None:
+        self._method: str | None = None
+
+    def add(self, row: "Iteration") -> None:
+        if row["method"] != self._method:
+            self._method = row["method"]
+            names = "".join(f"{name:>17}" for name in ("objective", *RESIDUALS))
+            typer.secho(f"{self._method}\n iter{names}      step  seconds", bold=True)
+        residuals = row["feasibility"], row["stationarity"], row["complementarity"]
+        step = "-" if row["step_norm"] is None else f"{row['step_norm']:.2e}"
+        cells = "".join(f"{residual:>17.2e}" for residual in residuals)
+        start = f"{row['iteration']:>5}{row['objective']:>17.8e}"
+        typer.echo(f"{start}{cells}{step:>10}{row['seconds']:>9.3f}")
+
+
+def _summary(result: "Result") -> Iterator[str]:
+    import numpy as np
+
+    certificate, stats = result.certificate, result.stats
+    yield ""
+    yield f"{result.status}: {result.message}"
+    yield from (f"warning: {warning}" for warning in result.warnings)
+    yield f"{result.method}, {stats['iterations']} iterations, {stats['seconds']:.3f} s"
+    if certificate.conflict:
+        yield "These cannot all hold:"
+        lines = (
+            f"  {side['kind']} {side['name']} ({side['side']})" for side in certificate.conflict
+        )
+    else:
+        figures = ", ".join(f"{name} {getattr(certificate, name):.1e}" for name in RESIDUALS)
+        yield f"{figures} (tolerance {certificate.tolerance:g})"
+        yield f"objective = {result.objective:.10g}"
+        lines = (
+            f"  {name}{list(place) or ''} = {value:.10g}"
+            for name, values in result.variables.items()
+            for place, value in np.ndenumerate(values)
+        )
+    yield from islice(lines, SHOWN)
+    if next(lines, None):
+        yield "  ... (--json gives them all)"
+
+
+def _printable(text: str) -> str:
+    """Escape what a terminal would take for a command."""
+    return "".join(part if part.isprintable() else ascii(part)[1:-1] for part in text)
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    # `default` takes the arrays that orjson does not: those that are not contiguous.
+    typer.echo(orjson.dumps(content, lambda array: array.tolist(), orjson.OPT_SERIALIZE_NUMPY))
+
+
+def _refuse(code: str, message: str, as_json: bool) -> NoReturn:
+    if as_json:
+        _print_json({"error": {"code": code, "message": message}})
+    typer.echo(f"error: {_printable(message)}", err=True)
+    raise typer.Exit(REFUSED)
