@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from karush.readers import Source
+from karush.readers import Source, Upload
 from karush.solve import solve
 
 _SIZE = 40  # Large enough for the sparse factorisation.
@@ -15,12 +15,14 @@ _NONLINEAR = {
 }
 _LINEAR = {"type": "qp", "q": [1, 1], "A": [[1, 2]], "row_lower": [1], "lower": [0, 0]}
 _QUADRATIC = {**_LINEAR, "P": [[1, 2], [2, 5]]}
+_MPS = Upload("tiny.mps", b"NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
 
 # Each problem and method is here because it reaches a kernel that the others do not.
 _EXERCISES: list[tuple[Source, Any]] = [
     (_NONLINEAR, "auto"),
     (_LINEAR, "auto"),
     (_QUADRATIC, "auto"),
+    (_MPS, "auto"),
 ]
 
 

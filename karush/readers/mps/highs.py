@@ -1,7 +1,9 @@
 """Hands a text to one of HiGHS's parsers, and takes the model back as our arrays."""
 
+import math
 import os
 import re
+import struct
 import tempfile
 import threading
 from typing import Any, Literal, NamedTuple
@@ -9,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import highspy
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel
+from karush.arrays import Floats, Indices, kernel, largest
 from karush.errors import InvalidProblemError
 from karush.names import Names
 from karush.problem import QuadraticFunctions, QuadraticProblem
@@ -92,12 +94,9 @@ def to_problem(
     lp, hessian = reading.model.lp_, reading.model.hessian_
     n = lp.num_col_
     A = _by_rows(lp.a_matrix_, lp.num_row_, n, 1)
-    if hessian.dim_:
-        P = _by_rows(hessian, n, n, sense)
-    else:
-        P = Matrix(Pattern.empty(n, n), np.zeros(0))
+    P = _by_rows(hessian, n, n, sense) if hessian.dim_ else Matrix(Pattern.empty(n, n), np.zeros(0))
     q = sense * np.asarray(lp.col_cost_, np.float64)
-    if not all(np.isfinite(part).all() for part in (q, A.values, P.values, lp.offset_)):
+    if not all(map(math.isfinite, (largest(q), largest(A.values), largest(P.values), lp.offset_))):
         raise InvalidProblemError("A coefficient in the file is infinite. Give a finite number.")
     return QuadraticProblem(
         QuadraticFunctions(P, q, sense * lp.offset_, A),
@@ -114,7 +113,10 @@ def to_problem(
 
 
 def _array(entries: list[Any], kind: type) -> Any:
-    return np.fromiter(entries, kind, len(entries))
+    # Packing converts a list faster than NumPy does.
+    array: Any = np.empty(len(entries), kind)
+    struct.Struct(f"{len(entries)}{array.dtype.char}").pack_into(array, 0, *entries)
+    return array
 
 
 def _by_rows(matrix: Any, height: int, width: int, sign: int) -> Matrix:

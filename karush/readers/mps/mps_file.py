@@ -29,7 +29,7 @@ def _read_plain(content: bytes, limits: Limits) -> QuadraticProblem | None:
     if opening is None:
         return None
     body = memoryview(content)[opening.end() :]
-    verdict, columns, rows = survey(body, content.count(b"\n"))
+    verdict, columns, rows = survey(body)
     check_size(columns, rows, limits)
     if verdict == IRREGULAR:
         return None

@@ -8,12 +8,13 @@ objective, one set of each kind, known names, ordinary numbers and nothing given
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.arrays import Indices, kernel
+from karush.arrays import Indices
+from karush.expression.bare import bare_kernel, helper
 from karush.readers.numbers import Integers
 
 Bytes = NDArray[np.uint8]
 
-IRREGULAR, FREE, FIXED = range(3)
+IRREGULAR, FREE, FIXED, _TABLE_FULL = range(4)
 
 _MIXER = 0x100000001B3
 
@@ -41,130 +42,173 @@ _STARTS = np.array([1, 4, 14, 24, 39, 49])
 _LONGEST_FIXED_LINE = 120
 
 
-def survey(body: memoryview, lines: int) -> tuple[int, int, int]:
+# For each word of the current line: where it starts and ends, and its hash.
+_START, _END, _HASH = range(3)
+
+
+def survey(body: memoryview) -> tuple[int, int, int]:
     """The verdict on the text from ROWS on, and the number of columns and rows that were seen."""
-    size = 1 << min((2 * lines + 16).bit_length(), 26)
-    return _survey(
-        np.frombuffer(body, np.uint8), np.zeros(size, np.int64), np.zeros(size, np.int32)
-    )
+    text, size = np.frombuffer(body, np.uint8), 1 << min(max(len(body) // 48, 64).bit_length(), 22)
+    while True:
+        keys, marks = np.zeros(size, np.int64), np.zeros(size, np.int32)
+        verdict, columns, rows = _survey(text, np.zeros((3, 8), np.int64), keys, marks)
+        if verdict != _TABLE_FULL:
+            return verdict, columns, rows
+        size *= 4
 
 
-@kernel
-def _survey(text: Bytes, keys: Integers, marks: Indices) -> tuple[int, int, int]:
-    starts, ends, hashes = np.zeros(8, np.int64), np.zeros(8, np.int64), np.zeros(8, np.int64)
+@bare_kernel
+def _survey(text: Bytes, words: Integers, keys: Integers, marks: Indices) -> tuple[int, int, int]:
+    """`keys` is a hash table of names, and `marks` says what each of them has been given."""
     section = -1
-    columns = rows = pairs = objective = owner = end = 0
-    fixed = free = True
-    while end < len(text):
+    # Not a literal 0, for which Numba would compile each helper a second time.
+    columns = rows = pairs = objective = owner = end = len(text) * 0
+    fixed = free = plain = True
+    while plain and end < len(text):
         line = end
-        end, count, spaces_only = _split(text, line, starts, ends, hashes)
+        end, count, spaces_only = _split(text, line, words)
         fixed = fixed and spaces_only and end - line <= _LONGEST_FIXED_LINE
         if count == 0 or text[line] == ord("*"):
             continue
-        if starts[0] == line:
-            previous, owner = section, 0
-            section += 1
-            while section <= _ENDATA and _SECTIONS[section] != hashes[0]:
+        kind = words[_HASH, 0]
+        if words[_START, 0] == line:
+            previous, section, owner = section, section + 1, 0
+            while section <= _ENDATA and _SECTIONS[section] != kind:
                 section += 1
-            if count > 1 or section > _ENDATA or previous + 1 < min(section, _RHS):
-                return IRREGULAR, columns, rows
+            plain = count == 1 and section <= _ENDATA and previous + 1 >= min(section, _RHS)
             fixed = fixed and not previous < _RHS < section
             continue
+        if 4 * (rows + columns + pairs + 4) > 3 * len(keys):
+            return _TABLE_FULL, columns, rows
 
-        # The field that the first word fills, and the first word after the owner's name.
-        first = _TYPE if section in (_ROWS, _BOUNDS) else _OWNER
-        word = 2 - first
-        unnamed = _RHS <= section <= _BOUNDS and starts[min(word, count) - 1] - line == 14
-        name = 0 if unnamed else hashes[word - 1]
-        if unnamed:
-            free, word = False, word - 1
-        for place in range(min(count, 6)):
-            field = min(first + place + (unnamed and place >= word), _SECOND_VALUE)
-            offset, length = starts[place] - line - _STARTS[field], ends[place] - starts[place]
-            if field in (_VALUE, _SECOND_VALUE):
-                fixed = fixed and offset >= 0
-                if not _is_number(text, starts[place], ends[place]):
-                    return IRREGULAR, columns, rows
-            elif field == _TYPE:
-                fixed = fixed and offset + length <= 2
-            else:
-                fixed = fixed and offset == 0 and length <= 8 and text[starts[place]] != ord("'")
+        # A line is a type or none, its owner (a row, column or set), and then names and values.
+        typed = int(section in (_ROWS, _BOUNDS))
+        in_set = _RHS <= section <= _BOUNDS
+        unnamed = in_set and words[_START, typed] - line == _STARTS[_NAME]
+        name, first = (1, typed) if unnamed else (words[_HASH, typed], typed + 1)
+        layout = _layout(text, line, words, count, typed, first)
+        plain = layout != IRREGULAR and (not in_set or owner in (0, name))
+        fixed, free = fixed and layout == FIXED, free and not unnamed
 
-        plain = 2 * (rows + columns + pairs + 2) < len(keys)
         if section == _ROWS:
             plain = plain and count == 2 and _enter(keys, name)
-            if hashes[0] == _N:
+            if kind == _N:
                 plain, objective = plain and objective == 0, name
             else:
-                plain, rows = plain and hashes[0] in (_E, _L, _G), rows + 1
-        elif section <= _RANGES:
-            if section == _COLUMNS and name != owner:
+                plain, rows = plain and kind in (_E, _L, _G), rows + 1
+        elif section == _COLUMNS:
+            if name != owner:
                 plain, columns = plain and _enter(keys, name ^ _AS_COLUMN), columns + 1
-            elif section != _COLUMNS:
-                plain = plain and owner in (0, name + 1)
-                free, name = free and keys[_slot(keys, name)] == 0, name + 1
-            owner, stamp = name, columns if section == _COLUMNS else -section
-            plain = plain and count - word in (2, 4)
-            for place in range(word, min(count, 6), 2):
-                slot = _slot(keys, hashes[place])
-                plain = plain and keys[slot] != 0 and marks[slot] != stamp
-                plain = plain and not (section == _RANGES and hashes[place] == objective)
-                marks[slot] = stamp
+            plain = plain and _row_values(words, first, count, keys, marks, columns)
+        elif section in (_RHS, _RANGES):
+            if section == _RANGES:
+                marks[_slot(keys, objective)] = -section
+            plain = plain and _row_values(words, first, count, keys, marks, -section)
+            # The free-format parser takes a set that is named like a row for that row.
+            free = free and (name == owner or keys[_slot(keys, name)] == 0)
         elif section == _BOUNDS:
-            kind, slot = hashes[0], _slot(keys, hashes[word] ^ _AS_COLUMN)
-            sides = _LOWER * (kind in (_LO, _FX, _MI, _FR)) + _UPPER * (
-                kind in (_UP, _FX, _PL, _FR)
-            )
-            valued = kind in (_LO, _UP, _FX)
-            plain = plain and count == word + 1 + valued and owner in (0, name + 1)
-            plain = plain and keys[slot] != 0 and sides > 0 and not marks[slot] & sides
-            # Readers differ on what a negative upper bound does to the default lower one.
-            if kind == _UP and text[starts[word + 1]] == ord("-") and not marks[slot]:
-                plain = False
-            free = free and keys[_slot(keys, name ^ _AS_COLUMN)] == 0
-            marks[slot], owner = marks[slot] | sides, name + 1
+            plain = plain and _bound(text, words, first, count, keys, marks)
+            free = free and (name == owner or keys[_slot(keys, name ^ _AS_COLUMN)] == 0)
         else:
-            plain = plain and section == _QUADOBJ and count in (3, 5)
-            column = _slot(keys, name ^ _AS_COLUMN)
-            for place in range(1, min(count, 5), 2):
-                other = _slot(keys, hashes[place] ^ _AS_COLUMN)
-                pair = (min(column, other) << 32 | max(column, other)) * _MIXER ^ _AS_PAIR
-                plain = plain and keys[column] != 0 and keys[other] != 0 and _enter(keys, pair)
-                pairs += 1
-        if not plain:
-            return IRREGULAR, columns, rows
-    if section != _ENDATA or objective == 0 or columns == 0 or not (fixed or free):
+            plain = plain and section == _QUADOBJ and _products(words, count, keys)
+            pairs += count // 2
+        owner = name
+    if not (plain and section == _ENDATA and objective and columns and (fixed or free)):
         return IRREGULAR, columns, rows
     return FIXED if fixed else FREE, columns, rows
 
 
-@kernel
-def _split(
-    text: Bytes, at: int, starts: Integers, ends: Integers, hashes: Integers
-) -> tuple[int, int, bool]:
+@helper
+def _layout(text: Bytes, line: int, words: Integers, count: int, typed: int, first: int) -> int:
+    """FIXED if each word keeps to its field, and IRREGULAR if a value is not a number."""
+    aligned = True
+    for place in range(min(count, first + 4)):
+        field = place - first + _NAME if place >= first else place + _OWNER - typed
+        start, end = words[_START, place], words[_END, place]
+        offset = start - line - _STARTS[field]
+        if field in (_VALUE, _SECOND_VALUE):
+            if not _is_number(text, start, end):
+                return IRREGULAR
+            aligned = aligned and offset >= 0
+        elif field == _TYPE:
+            aligned = aligned and offset + end - start <= 2
+        else:
+            aligned = aligned and offset == 0 and end - start <= 8 and text[start] != ord("'")
+    return FIXED if aligned else FREE
+
+
+@helper
+def _row_values(
+    words: Integers, first: int, count: int, keys: Integers, marks: Indices, stamp: int
+) -> bool:
+    """Whether a line gives values to known rows that have none yet under this stamp."""
+    if count - first not in (2, 4):
+        return False
+    for place in range(first, count, 2):
+        slot = _slot(keys, words[_HASH, place])
+        if keys[slot] == 0 or marks[slot] == stamp:
+            return False
+        marks[slot] = stamp
+    return True
+
+
+@helper
+def _bound(
+    text: Bytes, words: Integers, first: int, count: int, keys: Integers, marks: Indices
+) -> bool:
+    """Whether a line sets sides of a known column that have not been set."""
+    kind, slot = words[_HASH, 0], _slot(keys, words[_HASH, first] ^ _AS_COLUMN)
+    sides = _LOWER * (kind in (_LO, _FX, _MI, _FR)) + _UPPER * (kind in (_UP, _FX, _PL, _FR))
+    if count != first + 1 + (kind in (_LO, _UP, _FX)) or keys[slot] == 0 or marks[slot] & sides:
+        return False
+    # Solvers differ on what a negative upper bound does to the default lower one.
+    if kind == _UP and text[words[_START, first + 1]] == ord("-") and not marks[slot]:
+        return False
+    marks[slot] |= sides
+    return bool(sides)
+
+
+@helper
+def _products(words: Integers, count: int, keys: Integers) -> bool:
+    """Whether a line gives values to new pairs of known columns."""
+    if count not in (3, 5):
+        return False
+    column = _slot(keys, words[_HASH, 0] ^ _AS_COLUMN)
+    for place in range(1, count, 2):
+        other = _slot(keys, words[_HASH, place] ^ _AS_COLUMN)
+        pair = (min(column, other) << 32 | max(column, other)) * _MIXER ^ _AS_PAIR
+        if keys[column] == 0 or keys[other] == 0 or not _enter(keys, pair):
+            return False
+    return True
+
+
+@helper
+def _split(text: Bytes, line: int, words: Integers) -> tuple[int, int, bool]:
     """Find the words of a line. Gives the next line's start, their count (7 for too many or for a
     control character), and whether the line is ASCII with nothing but spaces between them."""
-    count, spaces_only, size = 0, True, len(text)
+    # Unsigned positions spare each byte the test for a negative index.
+    at, size, one = np.uint64(line), np.uint64(len(text)), np.uint64(1)
+    count, spaces_only = 0, True
     while at < size and text[at] != ord("\n"):
         if text[at] == ord(" "):
-            at += 1
+            at += one
         elif text[at] > ord(" "):
-            starts[count], value, bits = at, 0, 0
+            words[_START, count], value, bits = at, 0, 0
             while at < size and text[at] > ord(" "):
                 value, bits = (value + text[at]) * _MIXER, bits | text[at]
-                at += 1
-            ends[count], hashes[count] = at, value
+                at += one
+            words[_END, count], words[_HASH, count] = at, value
             count, spaces_only = min(count + 1, 7), spaces_only and bits < 128
         else:
             if text[at] == ord("\t"):
                 spaces_only = False
-            elif text[at] != ord("\r") or (at + 1 < size and text[at + 1] != ord("\n")):
+            elif text[at] != ord("\r") or (at + one < size and text[at + one] != ord("\n")):
                 count = 7
-            at += 1
-    return at + 1, count, spaces_only
+            at += one
+    return np.int64(at) + 1, count, spaces_only  # type: ignore[return-value]
 
 
-@kernel
+@helper
 def _is_number(text: Bytes, first: int, end: int) -> bool:
     """Whether a word is a decimal number of ordinary length."""
     digits = points = exponent_at = 0
@@ -181,7 +225,7 @@ def _is_number(text: Bytes, first: int, end: int) -> bool:
     return points <= 1 and 0 < digits <= (3 if exponent_at else 100)
 
 
-@kernel
+@helper
 def _slot(keys: Integers, key: int) -> int:
     """Where a key is in the table, or the empty place where it would go."""
     slot = ((key ^ key >> 29) * _AS_PAIR >> 32) & (len(keys) - 1)
@@ -190,7 +234,7 @@ def _slot(keys: Integers, key: int) -> int:
     return slot
 
 
-@kernel
+@helper
 def _enter(keys: Integers, key: int) -> bool:
     """Add a key to the table, and say whether it is new."""
     slot = _slot(keys, key)
