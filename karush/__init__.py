@@ -1,6 +1,7 @@
 """Constrained optimisation with a certificate for every answer. Start with `solve`."""
 
 from karush.errors import InvalidProblemError, LimitExceededError, UnsuitableMethodError
+from karush.interrupts import Interrupted
 from karush.limits import Limits
 from karush.readers import Upload
 from karush.result import Certificate, Iteration, Result
@@ -10,6 +11,7 @@ from karush.warm_up import warm_up
 
 __all__ = [
     "Certificate",
+    "Interrupted",
     "InvalidProblemError",
     "Iteration",
     "LimitExceededError",

@@ -27,8 +27,10 @@ from karush.progress import Progress
 from karush.result import Iteration, Status
 from karush.settings import Options
 from karush.settings.base import MethodSettings
+from karush.sparse import Matrix
 
 UNBOUNDED_OBJECTIVE = -1e20
+_ROUNDING = 1e-14
 
 # Told each iterate's residuals and objective; true ends the attempt as stalled.
 GiveUp = Callable[[Residuals, float], bool]
@@ -58,26 +60,26 @@ class Driver:
     ) -> Outcome:
         """Run one method from `start` to its end."""
         method = iterates(self.problem, start, settings, self.accuracy)
-        limit = self._options.max_iterations
-        if limit is None:
-            limit = self.iteration + 1 + settings.iteration_limit
-        return self.follow(name_of(settings), method, start, limit, give_up)
+        return self.follow(name_of(settings), method, start, settings.iteration_limit, give_up)
 
     def follow(
         self,
         name: str,
         method: Iterator[Iterate],
         start: Iterate,
-        last_iteration: int,
+        usual_limit: int,
         give_up: GiveUp | None = None,
     ) -> Outcome:
+        last_iteration = self._options.max_iterations
+        if last_iteration is None:
+            last_iteration = self.iteration + 1 + usual_limit
         progress = Progress(start, self.accuracy)
         try:
             for iterate in method:
                 measured, objective = self._measure(name, iterate)
                 if progress.is_done_after(iterate, measured, objective):
                     break
-                if objective < UNBOUNDED_OBJECTIVE and self._is_feasible(measured):
+                if objective < UNBOUNDED_OBJECTIVE and self._is_feasible(iterate.x):
                     return self._outcome("unbounded", name, progress, iterate)
                 if self.iteration >= last_iteration:
                     return self._outcome("iteration_limit", name, progress)
@@ -92,8 +94,15 @@ class Driver:
         except (ArithmeticError, np.linalg.LinAlgError):
             return self._check(Stalled("the numbers overflowed or broke down"), name, progress)
 
-    def _is_feasible(self, measured: Residuals) -> bool:
-        return measured.feasibility <= self.accuracy.tolerance
+    def _is_feasible(self, x: Floats) -> bool:
+        """Far out, a row can hold only to the rounding of its own terms."""
+        problem, (_, rows, _, jacobian) = self.problem, self.problem.evaluate(x)
+        terms = Matrix(jacobian.pattern, np.abs(jacobian.values)).times(np.abs(x))
+        values = np.concatenate([rows, x])
+        nearest = np.concatenate([rows.clip(problem.row_lower, problem.row_upper), problem.clip(x)])
+        allowed = self.accuracy.tolerance * np.maximum(1.0, np.abs(nearest))
+        allowed[: problem.m] += _ROUNDING * terms
+        return bool((np.abs(values - nearest) <= allowed).all())
 
     def _measure(self, name: str, iterate: Iterate) -> tuple[Residuals, float]:
         problem, x, y, z = self.problem, iterate.x, iterate.y, iterate.z
@@ -125,8 +134,8 @@ class Driver:
         point = at or progress.best
         audit = Audit(self.problem, point.x, point.y, point.z, self.accuracy)
         if audit.valid and status not in ("infeasible", "unbounded", "cancelled"):
-            status = "optimal" if audit.curvature.direction is None else "saddle_point"
-        return Outcome(status, name, audit, progress.nearest)
+            status = "optimal"
+        return Outcome(status, name, audit, progress.nearest, progress.least_residual)
 
     def _check(self, ending: Ending, name: str, progress: Progress) -> Outcome:
         problem, tolerance, last = self.problem, self.accuracy.tolerance, progress.last
@@ -142,12 +151,12 @@ class Driver:
                 return outcome
         outcome = self._outcome("stalled", name, progress)
         outcome.reason = str(ending)
-        if outcome.status != "stalled":
+        if outcome.ending != "stalled":
             return outcome
         if isinstance(ending, NoValue):
             return self._outcome("evaluation_error", name, progress, _bare(ending.x, last))
         # A feasible iterate on the way would refute the claim.
-        if isinstance(ending, LocallyInfeasible) and not self._is_feasible(outcome.audit.residuals):
+        if isinstance(ending, LocallyInfeasible) and not outcome.is_feasible:
             return self._outcome("locally_infeasible", name, progress, last)
         return outcome
 

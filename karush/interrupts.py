@@ -9,7 +9,8 @@ from typing import Literal
 
 
 class Interrupted(Exception):
-    """Raised by `checkpoint`. Only the driver catches it."""
+    """Time ran out, or the solve was cancelled. It reaches a caller only during reading, when
+    there is no point to return yet."""
 
     def __init__(self, status: Literal["time_limit", "cancelled"]) -> None:
         super().__init__(status)

@@ -20,8 +20,7 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
         case "saddle_point":
             return (
                 "The first-order conditions hold, but the objective still improves along a "
-                "direction of negative curvature; try another start"
-                + _or_auto(outcome)
+                "direction of negative curvature; try another start" + _or_auto(outcome)
             )
         case "infeasible":
             names = [side["name"] for side in certificate.conflict or []]
@@ -35,7 +34,9 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
                 f"{_worst_constraints(audit)}; check those constraints, or try another start."
             )
         case "unbounded":
-            evidence = "along certificate.ray" if certificate.ray else "past 1e20 at feasible points"
+            evidence = (
+                "along certificate.ray" if certificate.ray else "past 1e20 at feasible points"
+            )
             return f"The objective improves without end {evidence}; look for a missing constraint."
         case "evaluation_error":
             return (

@@ -25,6 +25,7 @@ from karush.qp.dual_gradient_projection import dual_gradient_projection
 from karush.qp.equality_qp import equality_qp
 from karush.qp.gradient_projection import gradient_projection
 from karush.qp.highs import highs
+from karush.qp.interior_point import qp_interior_point
 from karush.settings.base import MethodSettings
 
 Method = Callable[[Any, Iterate, Any, Accuracy], Iterator[Iterate]]
@@ -46,6 +47,7 @@ _QUADRATIC: dict[type[MethodSettings], Method] = {
     methods.GradientProjection: gradient_projection,
     methods.DualGradientProjection: dual_gradient_projection,
     methods.Highs: highs,
+    methods.QpInteriorPoint: qp_interior_point,
     methods.ActiveSet: active_set,
 }
 

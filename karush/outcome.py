@@ -10,11 +10,13 @@ from karush.result import Status
 
 @dataclass
 class Outcome:
-    status: Status
+    # "optimal" here means only that the first-order conditions hold.
+    ending: Status
     method: str
     audit: Audit
     # The iterate with the least residual, from which another method might finish.
     nearest: Iterate
+    least_residual: float
     # Why the method stalled, as a clause.
     reason: str = ""
     # Checked proofs: the rows' weights of a Farkas proof, and a ray.
@@ -22,6 +24,16 @@ class Outcome:
     ray: Floats | None = None
     # Whether `auto` chose the method.
     automatic: bool = False
+
+    @property
+    def status(self) -> Status:
+        if self.ending == "optimal" and self.audit.curvature.direction is not None:
+            return "saddle_point"
+        return self.ending
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.audit.residuals.feasibility <= self.audit.accuracy.tolerance
 
     @property
     def objective(self) -> float:

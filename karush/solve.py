@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from karush.arrays import Floats
-from karush.auto.infeasibility import prove_infeasible, smallest_conflict
-from karush.auto.strategy import solve_automatically
+from karush.auto.infeasibility import smallest_conflict
+from karush.auto.strategy import look_for_a_contradiction, solve_automatically
 from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
 from karush.certificate.proofs import farkas_proof
 from karush.driver import Driver
@@ -41,7 +41,8 @@ def solve(
     receives the history's rows instead of `Result.history`. `cancelled` is asked often, so keep it
     cheap. `warm_start` is an earlier result, matched by name and shape.
 
-    Raises `InvalidProblemError` if the problem cannot be read, or the method cannot take it.
+    Raises `InvalidProblemError` if the problem cannot be read, or the method cannot take it, and
+    `Interrupted` if time runs out or the solve is cancelled before the problem is read.
     """
     started = time.perf_counter()
     if option_fields or not isinstance(options, Options):
@@ -55,7 +56,7 @@ def solve(
             outcome = solve_automatically(driver, start)
         else:
             outcome = driver.attempt(options.method, start)
-            _look_for_a_contradiction(outcome)
+            look_for_a_contradiction(outcome)
         result = _result(outcome, history)
     result.stats = {
         "iterations": max(driver.iteration, 0),
@@ -78,17 +79,6 @@ def _start(problem: Problem, earlier: Result | Mapping[str, Any] | None) -> Iter
     y = problem.sense * problem.constraint_names.merge(multipliers.get("constraints") or {}, y)
     z = problem.sense * problem.variable_names.merge(multipliers.get("bounds") or {}, z)
     return Iterate(problem.clip(np.where(matched, x, problem.start)), y, z, warm=True)
-
-
-def _look_for_a_contradiction(outcome: Outcome) -> None:
-    """A method that found no feasible point may have met linear constraints that have none."""
-    audit, tolerance = outcome.audit, outcome.audit.accuracy.tolerance
-    if outcome.status in ("locally_infeasible", "stalled", "iteration_limit") and (
-        audit.residuals.feasibility > tolerance
-    ):
-        outcome.farkas = prove_infeasible(audit.problem, tolerance)
-        if outcome.farkas is not None:
-            outcome.status = "infeasible"
 
 
 def _named(problem: Problem, y: Floats, z: Floats) -> Weights:

@@ -1,18 +1,98 @@
-"""Tries methods in turn until the certificate is valid."""
+"""The order in which `auto` tries methods and starting points."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from karush.auto.attempts import Attempts
+from karush.auto.infeasibility import prove_infeasible
 from karush.auto.quadratic import quadratic_attempts
+from karush.auto.restarts import cold, scattered, with_a_value
 from karush.certificate.convexity import is_convex
 from karush.driver import Driver
+from karush.interrupts import Interrupted
 from karush.iterate import Iterate
 from karush.outcome import Outcome
-from karush.settings import InteriorPoint
+from karush.settings import AugmentedLagrangian, InteriorPoint, Sqp
+from karush.settings.base import MethodSettings
+
+_ADAPTIVE = InteriorPoint()
+_MONOTONE = InteriorPoint(barrier_update="monotone")
+_UNSCALED = InteriorPoint(barrier_update="monotone", scaling=False)
+# Iterations without clear progress after which an attempt makes way for the next.
+_PATIENCE = 60
+
+
+class Plan(NamedTuple):
+    settings: MethodSettings
+    start: Iterate
+    patience: int | None = _PATIENCE
+    # The share of the remaining time.
+    time_share: float = 0.3
+    finish: bool = True
 
 
 def solve_automatically(driver: Driver, start: Iterate) -> Outcome:
-    quadratic = driver.problem.quadratic
+    attempts = Attempts(driver)
+    try:
+        for plan in _plans(driver, attempts, start):
+            attempts.run(*plan)
+            if len(attempts.outcomes) == 1:
+                look_for_a_contradiction(attempts.best)
+            if not attempts.may_go_on:
+                break
+        best = attempts.best
+        if any(outcome.ending == "cancelled" for outcome in attempts.outcomes):
+            best.ending = "cancelled"
+        elif best.ending in ("stalled", "iteration_limit", "time_limit"):
+            best.ending = "iteration_limit" if driver.out_of_iterations else "stalled"
+            best.reason = "every method that was tried gave up"
+    except Interrupted as interruption:
+        best = attempts.best
+        if interruption.status == "cancelled" or best.ending not in (
+            "optimal",
+            "locally_infeasible",
+        ):
+            best.ending = interruption.status
+    best.automatic = True
+    return best
+
+
+def look_for_a_contradiction(outcome: Outcome) -> None:
+    """A method that found no feasible point may have met linear constraints that have none."""
+    failures = ("locally_infeasible", "stalled", "iteration_limit", "evaluation_error")
+    if outcome.ending in failures and not outcome.is_feasible:
+        outcome.farkas = prove_infeasible(outcome.audit.problem, outcome.audit.accuracy.tolerance)
+        if outcome.farkas is not None:
+            outcome.ending = "infeasible"
+
+
+def _plans(driver: Driver, attempts: Attempts, start: Iterate) -> Iterator[Plan]:
+    problem, quadratic = driver.problem, driver.problem.quadratic
     if quadratic is not None and is_convex(quadratic):
         for settings in quadratic_attempts(quadratic, driver.accuracy):
-            outcome = driver.attempt(settings, start)
-            if outcome.status in ("optimal", "infeasible", "unbounded", "time_limit", "cancelled"):
-                return outcome
-    return driver.attempt(InteriorPoint(), start)
+            yield Plan(settings, start, patience=None, time_share=0.8, finish=False)
+
+    yield Plan(_ADAPTIVE, start, time_share=0.7)
+    if attempts.best.ending == "evaluation_error":
+        if (moved := with_a_value(problem, attempts.best.audit.x)) is None:
+            return
+        start = moved
+        yield Plan(_ADAPTIVE, start, time_share=0.7)
+    start = cold(problem, start.x)
+
+    yield Plan(_MONOTONE, start, time_share=0.5)
+    yield Plan(Sqp(), _from_the_best(attempts))
+    yield Plan(Sqp(), start)
+    yield Plan(_UNSCALED, cold(problem, attempts.best.audit.x))
+    yield Plan(_UNSCALED, start)
+    yield Plan(AugmentedLagrangian(), start)
+    for seed, radius in enumerate((0.1, 1.0, 1.0, 3.0)):
+        yield Plan(_MONOTONE, cold(problem, scattered(problem, start.x, radius, seed)))
+    if attempts.best.ending != "locally_infeasible":
+        yield Plan(_MONOTONE, start, patience=None, time_share=0.5)
+        yield Plan(Sqp(), _from_the_best(attempts), patience=None, time_share=1.0)
+
+
+def _from_the_best(attempts: Attempts) -> Iterate:
+    audit = attempts.best.audit
+    return Iterate(audit.x, audit.y, audit.z) if audit.valid else cold(audit.problem, audit.x)

@@ -14,7 +14,7 @@ _WORDS: tuple[Literal["lower", "upper", "both"], ...] = ("both", "lower", "upper
 
 class Activity(NamedTuple):
     sides: Indices
-    # Equalities, and active inequalities whose multiplier is clearly not zero.
+    # Equalities, and inequalities that clearly take part in balancing the gradient.
     binding: Mask
     strictly_complementary: bool
 
@@ -22,8 +22,9 @@ class Activity(NamedTuple):
 def find_activity(
     problem: Problem, x: Floats, y: Floats, z: Floats, evaluation: Evaluation, tolerance: float
 ) -> Activity:
+    _, rows, gradient, jacobian = evaluation
     sides, binding, strict = _classify(
-        x, y, z, evaluation.rows, evaluation.gradient,
+        x, y, z, rows, gradient, jacobian.pattern.indptr, jacobian.values,
         problem.lower, problem.upper, problem.row_lower, problem.row_upper, tolerance,
     )  # fmt: skip
     return Activity(sides, binding, strict)
@@ -67,6 +68,8 @@ def _classify(
     z: Floats,
     rows: Floats,
     gradient: Floats,
+    indptr: Indices,
+    jacobian: Floats,
     lower: Floats,
     upper: Floats,
     row_lower: Floats,
@@ -87,7 +90,12 @@ def _classify(
             sides[i] += LOWER
         if np.isfinite(high) and abs(value - high) <= tolerance * max(1.0, abs(high)):
             sides[i] += UPPER
-        if sides[i] != INACTIVE:
-            binding[i] = sides[i] == BOTH or abs(weight) > tolerance * steepest
-            strict = strict and binding[i]
+        if sides[i] == LOWER or sides[i] == UPPER:
+            strict = strict and abs(weight) > tolerance * steepest
+        force = abs(weight)
+        if i < m:
+            for entry in range(indptr[i], indptr[i + 1]):
+                force = max(force, abs(weight * jacobian[entry]))
+        has_side = np.isfinite(low if weight > 0 else high)
+        binding[i] = sides[i] == BOTH or (has_side and force > tolerance * steepest)
     return sides, binding, strict

@@ -1,13 +1,12 @@
 """Everything that the certificate says about one answer, worked out from the problem alone."""
 
-from contextlib import suppress
+from functools import cached_property
 
 from karush.arrays import Floats
 from karush.certificate.activity import find_activity, name_sides
 from karush.certificate.convexity import is_convex
 from karush.certificate.curvature import Curvature, examine_curvature
 from karush.certificate.residuals import residuals
-from karush.interrupts import Interrupted
 from karush.iterate import Accuracy
 from karush.problem import Problem
 from karush.result import Certificate
@@ -25,12 +24,15 @@ class Audit:
         self.residuals = residuals(problem, x, y, z, self.evaluation, accuracy.absolute)
         self.valid = self.residuals.worst <= accuracy.tolerance
         self.activity = find_activity(problem, x, y, z, self.evaluation, accuracy.tolerance)
-        self.curvature = Curvature()
-        if self.valid:
-            with suppress(Interrupted):
-                self.curvature = examine_curvature(
-                    problem, x, y, self.evaluation, self.activity, accuracy.tolerance
-                )
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        if not self.valid:
+            return Curvature()
+        tolerance = self.accuracy.tolerance
+        return examine_curvature(
+            self.problem, self.x, self.y, self.evaluation, self.activity, tolerance
+        )
 
     def certificate(self) -> Certificate:
         quadratic = self.problem.quadratic

@@ -36,9 +36,10 @@ def examine_curvature(
     tolerance: float,
 ) -> Curvature:
     hessian, jacobian = problem.lagrangian_hessian(x, y), evaluation.jacobian
-    face = Face(hessian, jacobian, activity.sides != INACTIVE)
+    active = activity.sides != INACTIVE
+    face = Face(hessian, jacobian, active)
     licq = face.independent
-    if not activity.strictly_complementary:
+    if (active != activity.binding).any():
         face = Face(hessian, jacobian, activity.binding)
     if face.largest_curvature == inf:
         return Curvature("unchecked", licq)

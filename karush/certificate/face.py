@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from karush.arrays import Floats, Indices, Mask, kernel, largest
-from karush.interrupts import checkpoint
 from karush.linalg.kkt import KktSystem
 from karush.sparse import Matrix, indices_of
 
@@ -66,7 +65,6 @@ class Face:
         sizes = np.maximum(self._sizes, floor)
         too_high, safe = level, min(self._least, level) * 2
         while safe < 1.3 * too_high:
-            checkpoint()
             middle = -np.sqrt(safe * too_high)
             too_high, safe = (too_high, middle) if self._factor(middle, sizes) else (middle, safe)
         self._factor(safe, sizes)

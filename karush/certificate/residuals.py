@@ -62,7 +62,9 @@ def _measure(
         if not np.isfinite(value):
             feasibility = inf
         elif value < low:
-            feasibility = max(feasibility, (low - value) / (1.0 if absolute else max(1.0, abs(low))))
+            feasibility = max(
+                feasibility, (low - value) / (1.0 if absolute else max(1.0, abs(low)))
+            )
         elif value > high:
             divisor = 1.0 if absolute else max(1.0, abs(high))
             feasibility = max(feasibility, (value - high) / divisor)

@@ -82,6 +82,10 @@ class KktSystem:
             self._preferred = self._backend
         return self._refined(rhs, tolerance, refinements)
 
+    def solve_once(self, rhs: Floats) -> Floats:
+        """Apply the last factorisation alone, for callers who refine by a test of their own."""
+        return self._backend.solve(rhs)
+
     def factor_with_pivoting(self) -> Inertia:
         """Factor the same matrix again, stably, unless that is how it was factored."""
         if not self._backend.pivots:
@@ -102,7 +106,10 @@ class KktSystem:
                 break
             refined = self._backend.solve(remainder)
             refined += x
-            previous, latest = error, _residual(indptr, indices, self._values, refined, rhs, remainder)
+            previous, latest = (
+                error,
+                _residual(indptr, indices, self._values, refined, rhs, remainder),
+            )
             if latest < previous:
                 x, error = refined, latest
             if not latest < 0.5 * previous:

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from karush.settings.base import MethodSettings
 
 
@@ -13,7 +15,13 @@ class Auto(MethodSettings):
 
 
 class InteriorPoint(MethodSettings):
-    """Sparse primal-dual barrier method with a filter line search."""
+    """Sparse primal-dual barrier method with exact Hessians and a filter line search."""
 
     name: Literal["interior_point"] = "interior_point"
     """The method's name."""
+    barrier_update: Literal["adaptive", "monotone"] = "adaptive"
+    """Choose the barrier weight at every iteration, or lower it as each subproblem is solved."""
+    initial_weight: float = Field(0.1, gt=0, le=1e6)
+    """The first barrier weight of the monotone update."""
+    scaling: bool = True
+    """Scale the objective and the rows by their gradients at the start."""

@@ -1,5 +1,5 @@
 """The primal-dual barrier method."""
 
+from karush.nlp.interior_point.method import interior_point
 
-def interior_point(*arguments):
-    raise NotImplementedError("being written")
+__all__ = ["interior_point"]

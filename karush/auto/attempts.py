@@ -1,0 +1,122 @@
+"""Runs `auto`'s attempts, finishes each as far as it goes, and keeps the best outcome."""
+
+import time
+from dataclasses import replace
+
+from karush.auto import polish
+from karush.auto.patience import Patience
+from karush.auto.restarts import off_the_saddle
+from karush.certificate.residuals import Residuals
+from karush.driver import Driver
+from karush.errors import UnsuitableMethodError
+from karush.interrupts import checkpoint, seconds_left, watching
+from karush.iterate import Iterate
+from karush.outcome import Outcome
+from karush.progress import rank
+from karush.settings import InteriorPoint, Sqp
+from karush.settings.base import MethodSettings
+
+_ESCAPES = 8
+# A failed attempt that came this near may only need Newton's method on the right active set.
+_NEAR = 1e-2
+_CONCLUSIVE = ("optimal", "infeasible", "unbounded", "cancelled")
+
+
+class Attempts:
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self.outcomes: list[Outcome] = []
+
+    @property
+    def best(self) -> Outcome:
+        return min(self.outcomes, key=_standing)
+
+    @property
+    def may_go_on(self) -> bool:
+        """Raises `Interrupted` if time is up, or the solve was cancelled."""
+        if self._driver.out_of_iterations or any(o.status in _CONCLUSIVE for o in self.outcomes):
+            return False
+        if self.outcomes:
+            checkpoint()
+        return True
+
+    def run(
+        self,
+        settings: MethodSettings,
+        start: Iterate,
+        patience: int | None = None,
+        time_share: float = 1.0,
+        finish: bool = True,
+    ) -> None:
+        """`finish` polishes the answer, and leaves saddle points."""
+        outcome = self._attempt(settings, start, patience, time_share, finish)
+        for escape in range(_ESCAPES):
+            if outcome is None or (direction := outcome.audit.curvature.direction) is None:
+                return
+            if not (finish and self.may_go_on):
+                return
+            beside = off_the_saddle(outcome.audit, direction)
+            # A barrier method may be drawn back to the same point; SQP only goes down.
+            method = Sqp() if escape % 2 else InteriorPoint()
+            reached = self._attempt(method, beside, patience, time_share, finish)
+            if (
+                reached is not None
+                and reached.audit.valid
+                and reached.objective < outcome.objective
+            ):
+                outcome = reached
+            elif escape % 2:
+                return
+
+    def _attempt(
+        self,
+        settings: MethodSettings,
+        start: Iterate,
+        patience: int | None,
+        time_share: float,
+        finish: bool,
+    ) -> Outcome | None:
+        give_up = None if patience is None else Patience(patience)
+        try:
+            with watching(time.perf_counter() + time_share * seconds_left()):
+                outcome = self._driver.attempt(settings, start, give_up)
+        except UnsuitableMethodError:
+            return None
+        if finish and not self._driver.out_of_iterations and seconds_left() > 0:
+            outcome = self._polished(outcome)
+        self.outcomes.append(outcome)
+        return outcome
+
+    def _polished(self, outcome: Outcome) -> Outcome:
+        audit, tolerance = outcome.audit, self._driver.accuracy.tolerance
+        if outcome.ending == "optimal" and polish.is_blurred(audit):
+            start = Iterate(audit.x, audit.y, audit.z)
+        elif outcome.ending not in _CONCLUSIVE and outcome.least_residual < _NEAR:
+            start = outcome.nearest
+        else:
+            return outcome
+        steps = polish.polish(audit.problem, start.x, start.y, start.z)
+        polished = self._driver.follow("polish", steps, start, polish.STEPS, _is_lost)
+        ceiling = outcome.objective + tolerance * max(1.0, abs(outcome.objective))
+        if polished.ending != "optimal" or (audit.valid and polished.objective > ceiling):
+            return outcome
+        if audit.valid and polished.status != "optimal" and outcome.status == "optimal":
+            return outcome
+        return replace(polished, method=outcome.method)
+
+
+def _is_lost(residuals: Residuals, objective: float) -> bool:
+    return residuals.worst > _NEAR
+
+
+def _standing(outcome: Outcome) -> tuple[int, tuple[int, float]]:
+    """Conclusions first, then the lowest feasible point, then an explanation of infeasibility."""
+    audit = outcome.audit
+    if outcome.status in _CONCLUSIVE and outcome.status != "cancelled":
+        return 0, (0, 0.0)
+    if audit.valid:
+        return 1, (0, outcome.objective)
+    order = rank(audit.residuals, outcome.objective, audit.accuracy.tolerance)
+    if outcome.ending == "evaluation_error":
+        return 5, order
+    return 2 if outcome.is_feasible else 3 if outcome.ending == "locally_infeasible" else 4, order

@@ -1,0 +1,63 @@
+"""New starting points: off a saddle, out of a region with no value, or simply elsewhere."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from karush.arrays import Floats, largest
+from karush.certificate.audit import Audit
+from karush.interrupts import checkpoint
+from karush.iterate import Iterate
+from karush.problem import Problem
+
+_TRIES_AT_EACH_RADIUS = 6
+
+
+def cold(problem: Problem, x: Floats) -> Iterate:
+    return Iterate(problem.clip(x), np.zeros(problem.m), np.zeros(problem.n))
+
+
+def off_the_saddle(audit: Audit, direction: Floats) -> Iterate:
+    """The longest step along which the Lagrangian falls about as its curvature promises."""
+    problem, x, y = audit.problem, audit.x, audit.y
+    curvature = direction @ problem.lagrangian_hessian(x, y).symmetric_times(direction)
+    here = audit.evaluation.objective - y @ audit.evaluation.rows
+    length = max(1.0, largest(x * direction))
+    for _ in range(30):
+        objective, rows = problem.functions.values(problem.clip(x + length * direction))
+        if objective - y @ rows <= here + 0.1 * length**2 * curvature:
+            break
+        length *= 0.5
+    return Iterate(problem.clip(x + length * direction), y, audit.z, warm=True)
+
+
+def with_a_value(problem: Problem, x: Floats) -> Iterate | None:
+    """A point near x at which every function has a value and a derivative."""
+    for candidate in _candidates(problem, x):
+        checkpoint()
+        objective, rows, gradient, jacobian = problem.evaluate(candidate)
+        if np.isfinite(objective + rows.sum() + gradient.sum() + jacobian.values.sum()):
+            return cold(problem, candidate)
+    return None
+
+
+def scattered(problem: Problem, x: Floats, radius: float, seed: int) -> Floats:
+    """A random point within a relative `radius` of x, reflected at the bounds."""
+    reach = np.minimum(radius * np.maximum(1.0, np.abs(x)), 0.5 * (problem.upper - problem.lower))
+    moved = x + reach * np.random.default_rng(seed).uniform(-1, 1, problem.n)
+    return problem.clip(2 * problem.clip(moved) - moved)
+
+
+def _candidates(problem: Problem, x: Floats) -> Iterator[Floats]:
+    """Most domains are those of log and sqrt, so common shifts come before random ones."""
+    rng, size = np.random.default_rng(0), np.maximum(1.0, np.abs(x))
+    width = problem.upper - problem.lower
+    for radius in (0.01, 0.1, 1.0, 10.0, 1e3, 1e6):
+        spread = rng.uniform(0.5, 1.0, problem.n)
+        ramp = np.arange(1, problem.n + 1) / problem.n
+        for shift in (spread, -spread, ramp, ramp[::-1]):
+            yield problem.clip(x + np.minimum(radius * size, 0.5 * width) * shift)
+        for _ in range(_TRIES_AT_EACH_RADIUS):
+            yield scattered(problem, x, radius, int(rng.integers(2**31)))
+        yield problem.clip(np.abs(x) + radius * spread)
+        yield problem.clip(x / (1 + radius))

@@ -1,0 +1,35 @@
+"""One iteration of the barrier method, shared by the main phase and by restoration."""
+
+from karush.nlp.interior_point.barrier_weight import BarrierWeight
+from karush.nlp.interior_point.line_search import Accepted, FilterLineSearch
+from karush.nlp.interior_point.newton import Newton
+from karush.nlp.interior_point.slack_form import Point, SlackForm
+
+
+class BarrierIteration:
+    def __init__(
+        self, form: SlackForm, newton: Newton, weight: BarrierWeight, point: Point
+    ) -> None:
+        self.form, self.newton, self.weight, self.point = form, newton, weight, point
+        self.line_search = FilterLineSearch(form, newton, point)
+        # How many steps in a row were too small to change the point.
+        self.tiny_steps = 0
+
+    def advance(self) -> Accepted | None:
+        """Move to the next point; None if no acceptable one lies along the Newton step."""
+        accepted = self._try_step()
+        if accepted is None and self.weight.is_free:
+            self.weight.hold(self.point)
+            step = self.newton.factor_and_step(self.point, self.weight.value, self.weight.value)
+            accepted = step and self.line_search.search(self.point, step, self.weight.value)
+        if accepted is not None:
+            self.point = accepted.point
+            self.tiny_steps = self.tiny_steps + 1 if accepted.kind == "tiny" else 0
+        return accepted
+
+    def _try_step(self) -> Accepted | None:
+        if self.line_search.is_watching:
+            step = self.newton.factor_and_step(self.point, self.weight.value, self.weight.value)
+        else:
+            step = self.weight.next_step(self.newton, self.point, stuck=self.tiny_steps > 0)
+        return step and self.line_search.search(self.point, step, self.weight.value)

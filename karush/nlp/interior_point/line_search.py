@@ -1,0 +1,186 @@
+"""The filter line search, with second-order corrections and a watchdog (sections 2.3 to 3.2)."""
+
+from math import inf, isfinite
+from typing import NamedTuple
+
+from karush.globalization.filter import Filter
+from karush.nlp.interior_point import kernels
+from karush.nlp.interior_point.newton import Newton, Step
+from karush.nlp.interior_point.slack_form import Point, Primal, SlackForm
+
+_VIOLATION_MARGIN, _MERIT_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
+_VIOLATION_POWER, _SLOPE_POWER = 1.1, 2.3
+_ROUNDING = 2.3e-15
+_CORRECTIONS = 4
+_SHORT_STEPS_BEFORE_WATCHDOG, _WATCHDOG_STEPS = 10, 3
+_BLOCKED_STEPS_BEFORE_RESET, _RESETS = 5, 5
+_SOFT_STEPS = 10
+
+
+class Accepted(NamedTuple):
+    point: Point
+    length: float
+    norm: float
+    # "full", "corrected", "shortened", "tiny", "watchdog", "soft" or "restoration".
+    kind: str
+
+
+class FilterLineSearch:
+    def __init__(self, form: SlackForm, newton: Newton, start: Point) -> None:
+        self._form, self._newton = form, newton
+        scale = max(1.0, start.primal.violation)
+        self.filter = Filter(_VIOLATION_MARGIN, _MERIT_MARGIN, max_violation=1e4 * scale)
+        self._small_violation = 1e-4 * scale
+        self._weight = inf
+        self._short_steps = self._blocked_steps = self._resets = self._soft_steps = 0
+        self._blocked = False
+        self._watched: tuple[Point, Step] | None = None
+        self._watched_steps = 0
+
+    @property
+    def is_watching(self) -> bool:
+        return self._watched is not None
+
+    def search(self, point: Point, step: Step, weight: float) -> Accepted | None:
+        """The next point, or None if restoration is needed."""
+        if weight != self._weight:
+            self._weight, self._watched, self._short_steps = weight, None, 0
+            self.filter.clear()
+        if step.relative_norm < _ROUNDING and point.errors.primal < 1e-4:
+            self._watched = None
+            return self._take(point, step, self._trial(point, step), step.primal_limit, "tiny")
+        if self._watched is None and self._short_steps >= _SHORT_STEPS_BEFORE_WATCHDOG:
+            self._watched, self._watched_steps, self._short_steps = (point, step), 0, 0
+        if self._watched is not None:
+            accepted = self._watch(point, step, *self._watched)
+        else:
+            accepted = self._backtrack(point, step, step.primal_limit)
+        if accepted is None:
+            return self._soft_step(point, step)
+        self._soft_steps = 0
+        self._short_steps = self._short_steps + 1 if accepted.kind == "shortened" else 0
+        self._unblock()
+        return accepted
+
+    def remember(self, primal: Primal) -> None:
+        self.filter.add(primal.violation, primal.merit(self._weight))
+
+    def _backtrack(self, point: Point, step: Step, length: float) -> Accepted | None:
+        current, shortest = point.primal, self._shortest(point.primal, step)
+        self._blocked = False
+        while length >= shortest or length == step.primal_limit:
+            trial, full = self._form.move(current.v, step.v, length), length == step.primal_limit
+            if self._accept(current, step.slope, length, trial):
+                taken = self._take(point, step, trial, length, "full" if full else "shortened")
+                if taken is not None:
+                    return taken
+            elif full and 0 < trial.violation >= current.violation:
+                if (corrected := self._correct(point, step, trial)) is not None:
+                    return corrected
+            length *= 0.5
+        return None
+
+    def _correct(self, point: Point, step: Step, trial: Primal) -> Accepted | None:
+        """Second-order corrections (section 2.4)."""
+        residual, length, violation = point.primal.residual, step.primal_limit, inf
+        for _ in range(_CORRECTIONS):
+            if not trial.violation < 0.99 * violation:
+                break
+            violation, residual = trial.violation, length * residual + trial.residual
+            corrected = self._newton.step(point, self._weight, residual)
+            trial, length = self._trial(point, corrected), corrected.primal_limit
+            if self._accept(point.primal, step.slope, step.primal_limit, trial):
+                return self._take(point, corrected, trial, length, "corrected")
+        return None
+
+    def _watch(self, point: Point, step: Step, anchor: Point, first: Step) -> Accepted | None:
+        """Take a few full steps on trust, and go back if they have not paid by then."""
+        trial = self._trial(point, step)
+        paid = self._accept(anchor.primal, first.slope, first.primal_limit, trial)
+        self._watched_steps += 1
+        if paid or (self._watched_steps <= _WATCHDOG_STEPS and self._has_value(trial)):
+            taken = self._take(
+                point, step, trial, step.primal_limit, "full" if paid else "watchdog"
+            )
+            if taken is not None:
+                self._watched = None if paid else self._watched
+                return taken
+        self._watched = None
+        return self._backtrack(anchor, first, 0.5 * first.primal_limit)
+
+    def _soft_step(self, point: Point, step: Step) -> Accepted | None:
+        """A full step that lowers the error in the primal-dual equations (section 3.3)."""
+        self._soft_steps += 1
+        length = min(step.primal_limit, step.dual_limit)
+        trial = self._form.move(point.primal.v, step.v, length)
+        if self._soft_steps > _SOFT_STEPS or not self._has_value(trial):
+            return None
+        taken = self._take(point, step._replace(dual_limit=length), trial, length, "soft")
+        if taken and taken.point.errors.at(self._weight) < 0.999 * point.errors.at(self._weight):
+            return taken
+        return None
+
+    def _accept(self, current: Primal, slope: float, length: float, trial: Primal) -> bool:
+        """Steps A-5.3 and A-5.4; on acceptance, step A-7 extends the filter."""
+        violation, merit = current.violation, current.merit(self._weight)
+        change = trial.merit(self._weight) - merit
+        if not (isfinite(change) and trial.violation <= self.filter.max_violation):
+            return False
+        if change > 1e5 * max(10.0, abs(merit)):
+            return False
+        noise = _ROUNDING * abs(merit)
+        descends = slope < 0 and (
+            length * min(-slope, 1e100) ** _SLOPE_POWER > min(violation, 1e100) ** _VIOLATION_POWER
+        )
+        armijo = descends and change <= _ARMIJO * length * slope + noise
+        if descends and violation <= self._small_violation:
+            improves = armijo
+        else:
+            improves = (
+                trial.violation < (1 - _VIOLATION_MARGIN) * violation
+                or change <= noise - _MERIT_MARGIN * violation
+            )
+        if not improves:
+            self._blocked = False
+            return False
+        if not self.filter.accepts(trial.violation, merit + change - noise):
+            self._blocked = True
+            return False
+        if not armijo:
+            self.filter.add(violation, merit)
+        return True
+
+    def _unblock(self) -> None:
+        """Forget a filter that alone has shortened several steps in a row."""
+        self._blocked_steps = self._blocked_steps + 1 if self._blocked else 0
+        if self._blocked_steps >= _BLOCKED_STEPS_BEFORE_RESET and self._resets < _RESETS:
+            self._blocked_steps, self._resets = 0, self._resets + 1
+            self.filter.clear()
+
+    def _shortest(self, current: Primal, step: Step) -> float:
+        """The length below which no trial can be accepted (equation 23)."""
+        violation, descent, length = current.violation, -step.slope, _VIOLATION_MARGIN
+        if descent > 0:
+            length = min(length, _MERIT_MARGIN * violation / descent)
+            if violation <= self._small_violation and 1e-100 < descent < 1e100:
+                length = min(length, violation**_VIOLATION_POWER / descent**_SLOPE_POWER)
+        return max(0.05 * length, 1e-16 / max(step.relative_norm, 1e-16))
+
+    def _has_value(self, trial: Primal) -> bool:
+        return isfinite(trial.objective) and trial.violation <= self.filter.max_violation
+
+    def _trial(self, point: Point, step: Step) -> Primal:
+        return self._form.move(point.primal.v, step.v, step.primal_limit)
+
+    def _take(
+        self, point: Point, step: Step, trial: Primal, length: float, kind: str
+    ) -> Accepted | None:
+        """Move the multipliers too. None if a derivative has no value at the trial point."""
+        form = self._form
+        z = kernels.advance_multipliers(
+            trial.v, point.z, step.z, step.dual_limit, form.bounds, self._weight
+        )
+        reached = form.linearize(trial, point.y + length * step.y, z)
+        if not isfinite(reached.errors.dual):
+            return None
+        return Accepted(reached, length, length * step.norm, kind)

@@ -1,0 +1,112 @@
+"""Newton steps on the primal-dual equations, with inertia correction (Algorithm IC)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from karush.arrays import Floats, largest
+from karush.interrupts import checkpoint
+from karush.iterate import NoValue
+from karush.linalg.kkt import KktSystem
+from karush.nlp.interior_point import kernels
+from karush.nlp.interior_point.slack_form import Point, SlackForm
+
+NO_CORRECTION = np.zeros((2, 0))
+
+_FIRST_SHIFT = 1e-4
+_LEAST_SHIFT = 1e-20
+_LARGEST_SHIFT = 1e20
+# A solve with a larger residual than this is taken for that of a singular matrix.
+_SINGULAR = 1e-5
+# After this many singular matrices in a row, the rows are taken to be dependent everywhere.
+_DEPENDENT = 3
+
+
+class Step(NamedTuple):
+    v: Floats
+    y: Floats
+    z: Floats
+    primal_limit: float
+    dual_limit: float
+    slope: float
+    norm: float
+    relative_norm: float
+
+
+class Newton:
+    def __init__(self, form: SlackForm) -> None:
+        self._form = form
+        functions, equalities = form.functions, form.fixed[form.n :]
+        self.system = KktSystem(functions.hessian_pattern, functions.jacobian_pattern, equalities)
+        self._wanted = (form.n, form.m, 0)
+        # What was added to the Hessian, and subtracted from the rows' block.
+        self.shift = self._dual_shift = 0.0
+        self._last_shift = 0.0
+        self._shift_grew = False
+        self._singular_run = 0
+
+    def factor_and_step(self, point: Point, weight: float, target: float) -> Step | None:
+        """Factor the matrix at `point`, shifted until its inertia gives descent, and take a step.
+
+        The step aims the products of distance and multiplier at `target`.
+        """
+        hessian = self._form.hessian(point)
+        least_dual_shift = 1e-8 * weight**0.25
+        self._dual_shift = least_dual_shift if self._singular_run >= _DEPENDENT else 0.0
+        self.shift = self._first_shift() if self._shift_grew else 0.0
+        self._shift_grew = False
+        while self.shift <= _LARGEST_SHIFT:
+            if self._factor(point, hessian):
+                step = self.step(point, target, point.primal.residual)
+                if self.system.inertia == self._wanted and self.system.residual <= _SINGULAR:
+                    self._last_shift = self.shift or self._last_shift
+                    self._singular_run = self._singular_run + 1 if self._dual_shift else 0
+                    return step
+            elif not self.shift and not largest(hessian) < np.inf:
+                raise NoValue(point.primal.v[: self._form.n])
+            checkpoint()
+            _, negative, zero = self.system.inertia
+            rows_look_dependent = self._form.m > 0 and (zero > 0 or negative <= self._form.m)
+            if rows_look_dependent and not self._dual_shift:
+                self._dual_shift = least_dual_shift
+            elif negative < self._form.m and not zero and self._dual_shift < 1e-4:
+                self._dual_shift *= 100
+            elif self.shift:
+                self.shift *= 8 if 0 < self.shift < 1e5 * self._last_shift else 100
+                self._shift_grew = True
+            else:
+                self.shift = self._first_shift()
+        return None
+
+    def step(
+        self, point: Point, target: float, residual: Floats, correction: Floats = NO_CORRECTION
+    ) -> Step:
+        """Another step from the same factorisation."""
+        form, v, terms = self._form, point.primal.v, point.terms
+        rhs, full = kernels.right_side(
+            v, form.bounds, form.fixed, terms, residual, self.shift, target, correction
+        )
+        fraction = max(0.99, 1 - target)
+        return Step(*kernels.expand_step(
+            self.system.solve(rhs), full, v, point.z, form.bounds, form.fixed, terms,
+            form.n, self.shift, target, correction, fraction,
+        ))  # fmt: skip
+
+    def least_squares_multipliers(self, point: Point) -> Floats | None:
+        """The y that best balances the gradient at a point whose own y is zero (equation 36)."""
+        form, n = self._form, self._form.n
+        hessian = np.zeros(len(form.functions.hessian_pattern.indices))
+        dual = np.where(form.fixed[n:], 1e-12, 1.0)
+        self.system.factor(hessian, np.ones(n), point.jacobian, dual)
+        y = self.system.solve(point.terms[1] - point.z[0] + point.z[1], 1e-4)[n:]
+        return y if self.system.inertia == self._wanted else None
+
+    def _first_shift(self) -> float:
+        return max(_LEAST_SHIFT, self._last_shift / 3) if self._last_shift else _FIRST_SHIFT
+
+    def _factor(self, point: Point, hessian: Floats) -> bool:
+        form = self._form
+        primal, dual = kernels.diagonals(
+            point.terms, form.fixed, form.n, self.shift, self._dual_shift
+        )
+        return self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted

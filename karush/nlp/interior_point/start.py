@@ -1,0 +1,69 @@
+"""Scales the problem and finds the first interior point (sections 3.6 and 3.8)."""
+
+from math import inf, isfinite
+
+import numpy as np
+
+from karush.arrays import largest
+from karush.iterate import Accuracy, Iterate, NoValue
+from karush.nlp.interior_point.barrier_weight import BarrierWeight
+from karush.nlp.interior_point.iteration import BarrierIteration
+from karush.nlp.interior_point.newton import Newton
+from karush.nlp.interior_point.slack_form import Point, SlackForm, row_scales
+from karush.problem import Problem
+from karush.settings import InteriorPoint
+
+_STEEPEST = 100.0
+_COLD_PUSH, _WARM_PUSH = 1e-2, 1e-4
+_LARGEST_FIRST_MULTIPLIER = 1e3
+
+
+def first_iteration(
+    problem: Problem, start: Iterate, settings: InteriorPoint, accuracy: Accuracy
+) -> BarrierIteration:
+    form = _scaled_form(problem, start, settings.scaling)
+    push = _WARM_PUSH if start.warm else _COLD_PUSH
+    x = form.inside(start.x, start.y, push)[: form.n]
+    primal = form.at(form.inside(x, problem.functions.values(x)[1], push))
+    if not isfinite(primal.objective + primal.violation):
+        raise NoValue(x)
+    point = form.linearize(primal, np.zeros(form.m), np.isfinite(form.bounds).astype(float))
+    if not isfinite(point.errors.dual):
+        raise NoValue(x)
+
+    newton, weight = Newton(form), settings.initial_weight
+    if start.warm:
+        point = _with_warm_multipliers(form, point, start)
+        weight = point.errors.mean_product
+    elif form.m and not problem.functions.linear_rows.all():
+        y = newton.least_squares_multipliers(point)
+        if y is not None and largest(y) <= _LARGEST_FIRST_MULTIPLIER:
+            point = form.linearize(primal, y, point.z)
+    least = 0.01 * accuracy.target * min(1.0, form.objective_scale)
+    adaptive = settings.barrier_update == "adaptive"
+    return BarrierIteration(form, newton, BarrierWeight(form, weight, least, adaptive), point)
+
+
+def _scaled_form(problem: Problem, start: Iterate, scaling: bool) -> SlackForm:
+    if not scaling:
+        return SlackForm(problem, 1.0, np.ones(problem.m))
+    functions = problem.functions
+    gradient, jacobian = functions.derivatives(start.x)
+    steepest, scale = largest(gradient), 1.0
+    if _STEEPEST < steepest < inf:
+        scale = max(_STEEPEST / steepest, 1e-8)
+    elif steepest < 1 / _STEEPEST:
+        # A small gradient with ordinary curvature only means that the start is nearly stationary.
+        size = max(steepest, largest(functions.hessian(start.x, 1.0, np.zeros(problem.m))))
+        if 0 < size < 1 / _STEEPEST:
+            scale = min(1 / (_STEEPEST * size), 1e8)
+    rows = row_scales(functions.jacobian_pattern.indptr, jacobian, functions.linear_rows, _STEEPEST)
+    return SlackForm(problem, scale, rows)
+
+
+def _with_warm_multipliers(form: SlackForm, point: Point, start: Iterate) -> Point:
+    y = form.objective_scale * start.y / form.row_scale
+    signed = np.concatenate([form.objective_scale * start.z, y])
+    distances = np.abs(point.primal.v - form.bounds)
+    z = np.maximum(np.stack([signed, -signed]), _WARM_PUSH / np.maximum(distances, 1.0))
+    return form.linearize(point.primal, y, np.where(distances < inf, z, 0.0))
