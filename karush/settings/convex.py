@@ -21,7 +21,7 @@ class QpInteriorPoint(MethodSettings):
     """Whether the variables and the multipliers may take steps of different lengths."""
     equilibrate: bool = True
     """Scale the rows and columns to a like size first."""
-    regularization: float = Field(1e-9, gt=0, le=1e-2)
+    regularization: float = Field(1e-11, gt=0, le=1e-2)
     """The first weight of the proximal terms, which then adapts."""
     polish: bool = True
     """End by solving for the active set's equations, which makes the answer exact to rounding."""

@@ -1,0 +1,83 @@
+"""Turns iterates that run away into a Farkas proof or a ray."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+from math import inf
+
+from karush.arrays import Floats
+from karush.certificate.proofs import farkas_proof, improving_ray, linear_rows
+from karush.certificate.residuals import residuals
+from karush.interrupts import checkpoint
+from karush.iterate import Accuracy, Infeasible, Iterate, Stalled, Unbounded
+from karush.problem import QuadraticProblem
+from karush.qp.auxiliary import least_violation, steepest_recession
+from karush.qp.interior_point.measures import Measures
+
+Solver = Callable[[QuadraticProblem, Accuracy], Iterator[Iterate]]
+
+# Above this, `Measures.contradiction` or `recession` is a symptom. The iterates get a few more
+# steps to become a proof or to recover, and then auxiliary programs settle the matter.
+_SYMPTOM = 1e3
+_GRACE = 5
+_AUXILIARY_ACCURACY = Accuracy(1e-11)
+_AUXILIARY_ITERATIONS = 150
+_NEARLY_SOLVED = 1e-5
+
+
+class Diagnosis:
+    """Raises `Infeasible` or `Unbounded`, and only with a proof that holds."""
+
+    def __init__(self, problem: QuadraticProblem, tolerance: float, solve: Solver) -> None:
+        self._problem, self._tolerance, self._solve = problem, tolerance, solve
+        self._symptoms = 0
+        self._is_concluded = False
+        self._least_infeasibility = self._least_stationarity = inf
+
+    def watch(self, iterate: Iterate, measures: Measures) -> None:
+        self._least_infeasibility = min(self._least_infeasibility, measures.feasibility)
+        self._least_stationarity = min(self._least_stationarity, measures.stationarity)
+        if measures.contradiction > _SYMPTOM:
+            self._try_proof(iterate.y)
+        if max(measures.contradiction, measures.recession) > _SYMPTOM:
+            self._symptoms += 1
+            if self._symptoms > _GRACE:
+                self.conclude()
+
+    def conclude(self) -> None:
+        """Solve the auxiliary programs, once, unless the iterates have shown both to be futile."""
+        may_be_unbounded = self._least_stationarity > self._tolerance
+        if self._is_concluded or not (
+            may_be_unbounded or self._least_infeasibility > self._tolerance
+        ):
+            return
+        self._is_concluded = True
+        problem = self._problem
+        x = None
+        for found in self._solutions(
+            least_violation(linear_rows(problem), problem.lower, problem.upper)
+        ):
+            self._try_proof(found.y)
+            x = found.x[: problem.n]
+        if x is not None and may_be_unbounded:
+            for found in self._solutions(steepest_recession(problem)):
+                if (ray := improving_ray(problem, x, found.x, self._tolerance)) is not None:
+                    raise Unbounded(x, ray)
+
+    def _try_proof(self, y: Floats) -> None:
+        if farkas_proof(self._problem, y, self._tolerance) is not None:
+            raise Infeasible(y)
+
+    def _solutions(self, program: QuadraticProblem) -> Iterator[Iterate]:
+        """Ever better solutions of an auxiliary program."""
+        least = _NEARLY_SOLVED
+        with suppress(Stalled):
+            for found in islice(self._solve(program, _AUXILIARY_ACCURACY), _AUXILIARY_ITERATIONS):
+                checkpoint()
+                evaluation = found.evaluation or program.evaluate(found.x)
+                error = residuals(program, found.x, found.y, found.z, evaluation, False).worst
+                if error <= least:
+                    least = error
+                    yield found
+                if error <= _AUXILIARY_ACCURACY.target and not found.unsettled:
+                    return

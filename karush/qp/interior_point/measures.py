@@ -1,0 +1,133 @@
+"""The residuals of the optimality conditions at a point, and how large they are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from karush.arrays import Floats, Mask, kernel
+from karush.qp.interior_point.model import Model, Point, Sides
+from karush.sparse import Matrix
+
+_ROUNDING = 1e-15
+_TINY = 1e-100
+
+
+class Measures(NamedTuple):
+    # Px + q − Aᵀy − z, and then Ax − b on the equality rows.
+    residual: Floats
+    # sign·v − level − slack.
+    side_residual: Floats
+    # The mean of slack·price, and the rest of the duality gap divided in the same way.
+    mu: float
+    imbalance: float
+    # The errors that the next step may leave in the primal and the dual equations: no more than is
+    # there now, unless that is less than would show beside μ.
+    primal_room: float
+    dual_room: float
+    # As the certificate measures them, but never more kindly because the data are tiny.
+    feasibility: float
+    stationarity: float
+    gap: float
+    # Far above 1 where the multipliers are close to a Farkas proof, or x is far along a ray.
+    contradiction: float
+    recession: float
+
+    @property
+    def error(self) -> float:
+        return max(self.feasibility, self.stationarity, self.gap)
+
+
+def measure(model: Model, point: Point, absolute: bool) -> Measures:
+    residual, side_residual, figures = _measure(
+        model.P, model.q, model.constant, model.A, model.lower, model.equalities, model.sides,
+        model.scale, model.cost_scale, point, 0.0 if absolute else 1.0,
+    )  # fmt: skip
+    return Measures(residual, side_residual, *figures)
+
+
+@kernel
+def _measure(
+    P: Matrix,
+    q: Floats,
+    constant: float,
+    A: Matrix,
+    lower: Floats,
+    equalities: Mask,
+    sides: Sides,
+    scale: Floats,
+    cost_scale: float,
+    point: Point,
+    relative: float,
+) -> tuple[Floats, Floats, tuple[float, ...]]:
+    x, y, slack, price = point
+    n, m = len(x), len(y)
+    residual, pull, values = np.zeros(n + m), np.zeros(n), np.empty(n + m)
+    indptr, indices, _ = P.pattern
+    for row in range(n):
+        values[row], total = x[row], 0.0
+        for entry in range(indptr[row], indptr[row + 1]):
+            column = indices[entry]
+            total += P.values[entry] * x[column]
+            if column != row:
+                residual[column] += P.values[entry] * x[row]
+        residual[row] += total
+
+    primal = feasibility = margin = gap = 0.0
+    longest = heaviest = reach = drift = _TINY
+    indptr, indices, _ = A.pattern
+    for row in range(m):
+        i, total = n + row, 0.0
+        for entry in range(indptr[row], indptr[row + 1]):
+            total += A.values[entry] * x[indices[entry]]
+            pull[indices[entry]] += A.values[entry] * y[row]
+        values[i], heaviest = total, max(heaviest, abs(y[row]))
+        if equalities[row]:
+            residual[i] = total - lower[i]
+            primal = max(primal, abs(residual[i]))
+            unit = max(min(1.0, scale[i]), relative * abs(lower[i]))
+            feasibility = max(feasibility, abs(residual[i]) / unit)
+            margin += y[row] * lower[i]
+            gap += y[row] * residual[i]
+            drift += abs(total) * max(1.0, abs(y[row]))
+
+    side_residual, products = np.empty(len(slack)), 0.0
+    for k in range(len(slack)):
+        i, level = sides.owner[k], sides.level[k]
+        value = sides.sign[k] * values[i]
+        side_residual[k] = value - level - slack[k]
+        primal, heaviest = max(primal, abs(side_residual[k])), max(heaviest, price[k])
+        if value < level:
+            unit = max(min(1.0, scale[i]), relative * abs(level))
+            feasibility = max(feasibility, (level - value) / unit)
+        if i < n:
+            pull[i] += sides.sign[k] * price[k]
+        products += slack[k] * price[k]
+        margin += price[k] * level
+        gap += price[k] * (value - level)
+        drift += max(0.0, -value) * max(1.0, price[k])
+
+    curvature = slope = dual = stationarity = steepest = 0.0
+    for i in range(n):
+        curvature, slope = curvature + x[i] * residual[i], slope + x[i] * q[i]
+        gradient = residual[i] + q[i]
+        residual[i] = gradient - pull[i]
+        gap += residual[i] * x[i]
+        reach += abs(pull[i]) * max(1.0, abs(x[i]))
+        dual, longest = max(dual, abs(residual[i])), max(longest, abs(x[i]))
+        stationarity = max(stationarity, abs(residual[i]) * scale[i])
+        steepest = max(steepest, abs(gradient) * scale[i])
+
+    count, unit = max(1, len(slack)), min(1.0, cost_scale)
+    mu, objective = products / count, 0.5 * curvature + slope + constant
+    figures = (
+        mu,
+        abs(gap - products) / count,
+        max(primal, mu / heaviest, _ROUNDING * longest),
+        max(dual, mu / longest, _ROUNDING * heaviest),
+        feasibility if np.isfinite(gap + products) else np.inf,
+        stationarity / max(unit, relative * steepest),
+        max(abs(gap), products) / max(unit, relative * abs(objective)),
+        margin / reach,
+        -slope / (abs(curvature) + drift + 1.0),
+    )
+    return residual, side_residual, figures

@@ -1,0 +1,120 @@
+"""The state of the method, one step along the central path, and the leap to its end."""
+
+from math import inf, log2
+
+import numpy as np
+
+from karush.iterate import Accuracy, Iterate, Stalled
+from karush.qp.interior_point.corrector import Corrected, advance, predictor_corrector
+from karush.qp.interior_point.measures import measure
+from karush.qp.interior_point.model import Model, Point, sum_prices
+from karush.qp.interior_point.newton import NewtonSystem
+from karush.qp.interior_point.polish import polished
+from karush.qp.interior_point.saddle import SaddleSystem
+from karush.settings.convex import QpInteriorPoint
+
+_RETRIES = 12
+_TOLERATED_ERROR = 3.0
+# A proximal weight is cut once it keeps a step from removing this part of the residual.
+_HINDRANCE = 0.3
+_LEAST_FRACTION, _GREATEST_FRACTION = 0.99, 1 - 1e-7
+_MOST_CORRECTORS = 5
+# A polish is tried at this error, or at the second if the guess of the active set has settled.
+# After each try both fall by the third.
+_POLISH_ERROR, _EARLY_POLISH_ERROR, _POLISH_BACKOFF = 1e-6, 1e-2, 1e-2
+# Without the barrier's diagonal the equations are nearer to singular, and need larger weights.
+_POLISH_STIFFNESS = 1e4
+
+
+class CentralPath:
+    def __init__(
+        self,
+        model: Model,
+        saddle: SaddleSystem,
+        point: Point,
+        balance: float,
+        settings: QpInteriorPoint,
+        accuracy: Accuracy,
+    ) -> None:
+        self._model, self._saddle = model, saddle
+        self._settings, self._accuracy = settings, accuracy
+        self._newton = NewtonSystem(model, saddle)
+        self.point, self.measures = point, measure(model, point, accuracy.absolute)
+        self._rho = settings.regularization * balance
+        self._delta = settings.regularization / balance
+        self._lengths_may_differ = settings.step_lengths == "separate"
+        # The sides that seem to be active, and how many of them the last step changed.
+        self._active, self._changes = np.zeros(len(point.slack), np.bool_), len(point.slack)
+        self._polish_error = _POLISH_ERROR
+        # The least error so far, and the steps taken since it last fell by much.
+        self.least_error, self.idle_steps = inf, 0
+
+    def step(self) -> Iterate:
+        model, before = self._model, self.measures
+        (direction, primal_reach, dual_reach, _), sigma, correctors = self._direction()
+        fraction = min(max(_LEAST_FRACTION, 1 - sigma), _GREATEST_FRACTION)
+        primal, dual = min(1.0, fraction * primal_reach), min(1.0, fraction * dual_reach)
+        if not self._lengths_may_differ:
+            primal = dual = min(primal, dual)
+        step_norm, x_norm, multiplier_norm, self._changes = advance(
+            self.point, direction, primal, dual, model.scale, self._active
+        )
+        sum_prices(self.point, model.sides)
+        self.measures = after = measure(model, self.point, self._accuracy.absolute)
+        if not after.error < inf:
+            raise Stalled("the iterates overflowed")
+        details = {
+            "barrier_weight": after.mu / model.cost_scale,
+            "centering": sigma,
+            "dual_step_length": dual,
+            "correctors": correctors,
+            "primal_regularization": self._rho,
+            "dual_regularization": self._delta,
+        }
+        iterate = self._polished_or_plain()
+        iterate.step_norm, iterate.step_length = primal * step_norm, primal
+        iterate.details |= details
+
+        if self._delta * multiplier_norm > _HINDRANCE * before.primal_room:
+            self._delta *= 0.1
+        if self._rho * x_norm > _HINDRANCE * before.dual_room:
+            self._rho *= 0.1
+        if len(model.P.values) and self._settings.step_lengths == "separate":
+            # Unequal lengths leave (primal − dual)·PΔx in the dual residual.
+            self._lengths_may_differ = (
+                after.dual_room <= before.dual_room or after.stationarity <= 0.1 * after.gap
+            )
+        self.idle_steps = 0 if after.error < 0.9 * self.least_error else self.idle_steps + 1
+        self.least_error = min(self.least_error, after.error)
+        return iterate
+
+    def _direction(self) -> Corrected:
+        """Where rounding spoils the direction, pivot more carefully or regularise more."""
+        correctors = self._settings.correctors
+        if correctors is None:
+            affordable = 1 + int(log2(1 + self._saddle.solves_per_factorisation))
+            correctors = min(_MOST_CORRECTORS, affordable)
+        for _ in range(_RETRIES):
+            if self._newton.factor(self.point, self._rho, self._delta):
+                found = predictor_corrector(self._newton, self.point, self.measures, correctors)
+                if found.step.error <= _TOLERATED_ERROR:
+                    return found
+            if not self._saddle.stabilise():
+                self._rho, self._delta = 10 * self._rho, 10 * self._delta
+        raise Stalled("the Newton equations could not be solved accurately")
+
+    def _polished_or_plain(self) -> Iterate:
+        error, accuracy = self.measures.error, self._accuracy
+        leeway = _EARLY_POLISH_ERROR / _POLISH_ERROR if self._changes == 0 else 1.0
+        is_due = error <= max(leeway * self._polish_error, accuracy.target)
+        if self._settings.polish and len(self._active) and is_due:
+            self._polish_error = _POLISH_BACKOFF * min(self._polish_error, leeway * error)
+            weights = _POLISH_STIFFNESS * self._rho, _POLISH_STIFFNESS * self._delta
+            better = polished(
+                self._model, self._saddle, self.point, self._active, weights, accuracy, error
+            )
+            if better is not None:
+                return better
+        iterate = self._model.restore(self.point)
+        iterate.unsettled = error > accuracy.tolerance
+        return iterate
