@@ -8,7 +8,8 @@ from tests.harness import Service
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One service without keys for the whole run. Do not stop it or kill its parts."""
-    shared = Service(tmp_path_factory.mktemp("service"), workers=2)
+    # A cancelled job has ample time to give its last point, however busy the machine is.
+    shared = Service(tmp_path_factory.mktemp("service"), workers=2, stop_seconds=30)
     try:
         yield shared.ready()
     finally:

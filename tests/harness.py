@@ -88,7 +88,7 @@ class Service(Command):
     def __init__(self, folder, port=None, workers=1, **settings):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.data_dir = self.folder / "data"
+        self.data_dir = settings.pop("data_dir", self.folder / "data")
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = settings | {"port": self.port, "workers": workers}

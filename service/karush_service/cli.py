@@ -16,6 +16,7 @@ from karush_service.solve_command import solve
 
 if TYPE_CHECKING:
     from karush_schemas.settings import ServiceSettings
+    from karush_store.work import WorkStore
 
 # The libraries read these as they load. Jobs run side by side, so each gets one thread.
 _THREAD_VARIABLES = (
@@ -88,7 +89,7 @@ def gateway(
     ) as settings:
         from karush_service.listener import listen
 
-        url = _store_url(settings)
+        url, _ = _open_store(settings)
         listening = listen(settings) if listener is None else socket.socket(fileno=listener)
         from karush_service.gateway import run_gateway
 
@@ -96,10 +97,21 @@ def gateway(
 
 
 @app.command()
-def worker(workers: Workers = None, redis_url: RedisUrl = None) -> None:
+def worker(
+    workers: Workers = None,
+    redis_url: RedisUrl = None,
+    check: Annotated[
+        bool,
+        typer.Option("--check", help="Only exit with 0 if a worker on this host is consuming."),
+    ] = False,
+) -> None:
     """Run workers alone."""
     with _starting(workers=workers, redis_url=redis_url) as settings:
-        url = _store_url(settings)
+        url, store = _open_store(settings)
+        if check:
+            from karush_service.serve.supervisor import has_worker
+
+            raise typer.Exit(0 if has_worker(store) else 1)
         from karush_workers.warden import run_worker
 
         run_worker(settings, url)
@@ -125,6 +137,7 @@ def _starting(**flags: Any) -> Iterator["ServiceSettings"]:
     from pydantic import ValidationError
 
     from karush_schemas.settings import ServiceSettings
+    from karush_service.allocator import tune_allocator
     from karush_service.listener import StartupError
     from karush_service.logs import configure_logging
 
@@ -136,14 +149,15 @@ def _starting(**flags: Any) -> Iterator["ServiceSettings"]:
         fault = error.errors()[0]
         _fail(f"KARUSH_{str(fault['loc'][0]).upper()}: {fault['msg']}.")
     configure_logging(settings.log_level)
+    tune_allocator()
     try:
         yield settings
     except StartupError as error:
         _fail(str(error))
 
 
-def _store_url(settings: "ServiceSettings") -> str:
-    """The URL of an outside Redis, which need not answer yet but must not be of a later version."""
+def _open_store(settings: "ServiceSettings") -> tuple[str, "WorkStore"]:
+    """The shared Redis, which need not answer yet but must not be of a later version."""
     from karush_store.errors import NewerFormatError, StoreUnavailableError
     from karush_store.work import WorkStore
     from karush_workers.queue import NUDGE
@@ -157,7 +171,7 @@ def _store_url(settings: "ServiceSettings") -> str:
         except NewerFormatError as error:
             _fail(str(error))
     store.close()
-    return settings.redis_url
+    return settings.redis_url, store
 
 
 def main() -> None:

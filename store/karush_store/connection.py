@@ -1,51 +1,76 @@
-"""Runs the scripts: blocking for workers, and on the event loop for the gateway."""
+"""Runs the scripts: blocking for workers, and on the event loop for the gateway.
 
+Both use redis-py's connections directly. Its client and pool would double the cost of a call.
+"""
+
+import asyncio
+from collections.abc import Sequence
 from typing import Any
 
 import redis
 import redis.asyncio
-import redis.asyncio.retry
-import redis.retry
-from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 
 from karush_store.errors import translated
-from karush_store.scripts import Argument, Nudge, Staging, load_scripts
+from karush_store.scripts import Argument, Command, Nudge, Staging, load_scripts
 
-_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_connect_timeout": 2}
-# One more try replaces a connection that a restart of Redis has broken.
-_ONCE_MORE: dict[str, Any] = {
-    "backoff": NoBackoff(),
-    "retries": 1,
-    "supported_errors": (redis.ConnectionError,),
-}
+_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_connect_timeout": 2, "socket_read_size": 1 << 18}
+_MOST_CONNECTIONS = 32
+
+
+def _outcome(replies: list[Any]) -> Any:
+    """The reply to a lone command, or the last but one: the script's in `Staging.commands`."""
+    reply = replies[max(0, len(replies) - 2)]
+    if isinstance(reply, Exception):
+        raise next(earlier for earlier in replies if isinstance(earlier, Exception))
+    return reply
 
 
 class Connection:
-    """A blocking connection."""
+    """One blocking connection."""
 
     def __init__(self, url: str, nudge: Nudge, timeout: float) -> None:
         self._scripts = load_scripts(nudge)
-        self.redis: Any = redis.Redis.from_url(
-            url, retry=redis.retry.Retry(**_ONCE_MORE), socket_timeout=timeout, **_OPTIONS
-        )
+        pool = redis.ConnectionPool.from_url(url, socket_timeout=timeout, **_OPTIONS)
+        self._link: Any = pool.make_connection()
+
+    def close(self) -> None:
+        self._link.disconnect()
+
+    def load_scripts(self) -> None:
+        """Spare each script's first caller the wait."""
+        self._execute(*(("SCRIPT", "LOAD", script.source) for script in self._scripts.values()))
 
     def run(self, name: str, *arguments: Argument, staging: Staging | None = None) -> Any:
         script = self._scripts[name]
-        with translated():
-            if staging and staging.values:
-                pipeline = self.redis.pipeline(transaction=False)
-                staging.fill(pipeline, script, arguments)
-                return staging.reply(pipeline.execute(raise_on_error=False))
-            try:
-                return self.redis.evalsha(script.sha, 0, *arguments)
-            except NoScriptError:
-                return self.redis.eval(script.source, 0, *arguments)
+        if staging and staging.values:
+            return self._execute(*staging.commands(script, arguments))
+        try:
+            return self._execute(("EVALSHA", script.sha, 0, *arguments))
+        except NoScriptError:
+            return self._execute(("EVAL", script.source, 0, *arguments))
 
     def resolve(self, fetched: Any) -> Any:
         """The value that a script's `fetch` gave, or pointed to."""
+        return self._execute(("GET", fetched[0])) if isinstance(fetched, list) else fetched
+
+    def _execute(self, *commands: Command) -> Any:
         with translated():
-            return self.redis.get(fetched[0]) if isinstance(fetched, list) else fetched
+            try:
+                return self._exchange(commands)
+            except redis.ConnectionError:  # A restart of Redis may have left the link broken.
+                self._link.disconnect()
+                return self._exchange(commands)
+
+    def _exchange(self, commands: Sequence[Command]) -> Any:
+        self._link.send_packed_command(self._link.pack_commands(commands), False)
+        return _outcome([self._read() for _ in commands])
+
+    def _read(self) -> Any:
+        try:
+            return self._link.read_response()
+        except redis.ResponseError as error:
+            return error
 
 
 class AsyncConnection:
@@ -53,28 +78,53 @@ class AsyncConnection:
 
     def __init__(self, url: str, nudge: Nudge, timeout: float) -> None:
         self._scripts = load_scripts(nudge)
-        pool = redis.asyncio.BlockingConnectionPool.from_url(
-            url,
-            max_connections=32,
-            timeout=timeout,
-            retry=redis.asyncio.retry.Retry(**_ONCE_MORE),
-            socket_timeout=timeout,
-            **_OPTIONS,
-        )
-        self.redis: Any = redis.asyncio.Redis.from_pool(pool)
+        self._timeout = timeout
+        self._pool = redis.asyncio.ConnectionPool.from_url(url, socket_timeout=None, **_OPTIONS)
+        self._idle: list[Any] = []
+        self._room = asyncio.Semaphore(_MOST_CONNECTIONS)
+
+    def new_link(self) -> Any:
+        """A connection that connects when it is first used, and has no timeout of its own."""
+        return self._pool.connection_class(**self._pool.connection_kwargs)
+
+    async def close(self) -> None:
+        while self._idle:
+            await self._idle.pop().disconnect(nowait=True)
 
     async def run(self, name: str, *arguments: Argument, staging: Staging | None = None) -> Any:
         source, sha = script = self._scripts[name]
-        with translated():
-            if staging and staging.values:
-                staging.fill(pipeline := self.redis.pipeline(transaction=False), script, arguments)
-                return staging.reply(await pipeline.execute(raise_on_error=False))
-            try:
-                return await self.redis.evalsha(sha, 0, *arguments)
-            except NoScriptError:
-                return await self.redis.eval(source, 0, *arguments)
+        if staging and staging.values:
+            return await self.execute(*staging.commands(script, arguments))
+        try:
+            return await self.execute(("EVALSHA", sha, 0, *arguments))
+        except NoScriptError:
+            return await self.execute(("EVAL", source, 0, *arguments))
 
     async def resolve(self, fetched: Any) -> Any:
         """The value that a script's `fetch` gave, or pointed to."""
+        return await self.execute(("GET", fetched[0])) if isinstance(fetched, list) else fetched
+
+    async def execute(self, *commands: Command) -> Any:
         with translated():
-            return await self.redis.get(fetched[0]) if isinstance(fetched, list) else fetched
+            async with asyncio.timeout(self._timeout), self._room:
+                try:
+                    replies = await self._exchange(commands, fresh=not self._idle)
+                except redis.ConnectionError:
+                    replies = await self._exchange(commands, fresh=True)
+            return _outcome(replies)
+
+    async def _exchange(self, commands: Sequence[Command], *, fresh: bool) -> list[Any]:
+        """A link that fails or is cancelled midway is dropped, as a reply may still be due."""
+        link, replies = self.new_link() if fresh else self._idle.pop(), []
+        try:
+            await link.send_packed_command(link.pack_commands(commands), False)
+            for _ in commands:
+                try:
+                    replies.append(await link.read_response())
+                except redis.ResponseError as refusal:
+                    replies.append(refusal)
+        except BaseException:
+            await link.disconnect(nowait=True)
+            raise
+        self._idle.append(link)
+        return replies

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from karush_store.connection import AsyncConnection
-from karush_store.errors import NotFoundError, SubmissionRefusedError, translated
+from karush_store.errors import NotFoundError, SubmissionRefusedError
 from karush_store.notifications import Notifications
 from karush_store.records import (
     BatchRecord,
@@ -48,7 +48,7 @@ class JobStore:
         self.notifications = Notifications(self._connection)
 
     async def close(self) -> None:
-        await self._connection.redis.aclose()
+        await self._connection.close()
 
     async def submit(
         self, owner: str, submission: Submission, idempotency: Idempotency | None
@@ -94,18 +94,16 @@ class JobStore:
         job, result_key = await self._locate(owner, job_id, "result")
         if "certificate_start" not in job.fields:
             return job, None
-        with translated():
-            start = int(job.fields["certificate_start"])
-            return job, await self._connection.redis.getrange(result_key, start, -2) or None
+        start = job.fields["certificate_start"]
+        return job, await self._connection.execute(("GETRANGE", result_key, start, -2)) or None
 
     async def history(self, owner: str, job_id: str, after: int, limit: int) -> HistoryPage:
         """Up to `limit` rows whose iteration is above `after`."""
         job, history_key = await self._locate(owner, job_id, "history")
-        with translated():
-            found = await self._connection.redis.zrangebyscore(
-                history_key, f"({after}", "+inf", start=0, num=limit + 1, withscores=True
-            )
-        rows = {int(iteration): row for row, iteration in found[:limit]}
+        scores = (f"({after}", "+inf", "BYSCORE", "LIMIT", 0, limit + 1, "WITHSCORES")
+        reply = await self._connection.execute(("ZRANGE", history_key, *scores))
+        found = list(zip(map(int, reply[1::2]), reply[::2], strict=True))
+        rows = dict(found[:limit])
         return HistoryPage(rows, max(rows) if len(found) > limit else None, job)
 
     async def jobs(
@@ -122,6 +120,10 @@ class JobStore:
         if jobs is None:
             raise NotFoundError("batch")
         return BatchRecord(batch_id, jobs)
+
+    async def follow(self, owner: str, job_id: str) -> None:
+        """Have every change of the job announced from now on, and not only its end."""
+        await self._on_job("follow", owner, job_id)
 
     async def cancel(self, owner: str, job_id: str) -> None:
         await self._on_job("cancel", owner, job_id)

@@ -73,20 +73,19 @@ class Notifications:
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _follow(self) -> None:
-        async with self._connection.redis.pubsub() as subscription:
-            await subscription.subscribe(CHANNEL)
-            pinged = False
-            while True:
-                message = await subscription.get_message(timeout=_PING_SECONDS)
-                if message is None and pinged:
-                    return
+        link, pinged = self._connection.new_link(), False
+        try:
+            await link.send_command("SUBSCRIBE", CHANNEL)
+            while (message := await link.read_response(timeout=_PING_SECONDS)) or not pinged:
                 if pinged := message is None:
-                    await subscription.ping()
-                elif message["type"] == "subscribe":
+                    await link.send_command("PING")
+                elif message[0] == b"subscribe":
                     # Announcements made while we were not subscribed are gone.
                     self._notify_all()
-                elif message["type"] == "message":
-                    self._deliver(message["data"])
+                elif message[0] == b"message":
+                    self._deliver(message[2])
+        finally:
+            await link.disconnect(nowait=True)
 
     def _deliver(self, announcement: bytes) -> None:
         change, _, subject = announcement.partition(b" ")

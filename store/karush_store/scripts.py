@@ -15,7 +15,8 @@ SOLVE_BUCKETS = ("0.001", "0.01", "0.1", "1.0", "10.0", "60.0", "600.0")
 INLINE_BYTES = 64 * 1024
 STAGED_SECONDS = 600
 
-Argument = bytes | str | int | float
+Argument = bytes | memoryview | str | int | float
+Command = tuple[Argument, ...]
 
 
 @dataclass(frozen=True)
@@ -63,29 +64,24 @@ class Staging:
     """The large values of one call. They wait under passing keys, which the script renames."""
 
     def __init__(self) -> None:
-        self.values: dict[str, bytes] = {}
+        # redis-py copies bytes into its command, and sends a view as it is.
+        self.values: dict[str, memoryview] = {}
 
     def argument(self, value: bytes) -> bytes:
         """What to pass to a script that calls `put`."""
         if len(value) <= INLINE_BYTES:
             return inline(value)
         name = f"karush:staged:{secrets.token_hex(12)}"
-        self.values[name] = value
+        self.values[name] = memoryview(value)
         return f"@{name}".encode()
 
-    def fill(self, pipeline: Any, script: Script, arguments: tuple[Argument, ...]) -> None:
-        """Queue the values, the script, and the removal of whatever the script did not take."""
-        for name, value in self.values.items():
-            pipeline.set(name, value, ex=STAGED_SECONDS)
-        pipeline.eval(script.source, 0, *arguments)
-        pipeline.unlink(*self.values)
-
-    @staticmethod
-    def reply(replies: list[Any]) -> Any:
-        """The script's reply among the pipeline's."""
-        if not isinstance(replies[-2], Exception):
-            return replies[-2]
-        raise next(reply for reply in replies if isinstance(reply, Exception))
+    def commands(self, script: Script, arguments: tuple[Argument, ...]) -> list[Command]:
+        """The values, the script, and the removal of whatever the script did not take."""
+        return [
+            *(("SET", name, value, "EX", STAGED_SECONDS) for name, value in self.values.items()),
+            ("EVAL", script.source, 0, *arguments),
+            ("UNLINK", *self.values),
+        ]
 
 
 def inline(value: bytes) -> bytes:

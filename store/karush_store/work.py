@@ -1,5 +1,7 @@
 """The store as workers use it. Only the holder of a job's lease can write to it."""
 
+import os
+import socket
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -83,18 +85,20 @@ class WorkStore:
 
     def __init__(self, url: str, nudge: Nudge, lease_seconds: float, timeout: float) -> None:
         self._connection = Connection(url, nudge, timeout)
+        self._host = socket.gethostname()
         self._lease_length = milliseconds(lease_seconds)
 
     def open(self) -> None:
         """Check that Redis answers and that we can read its format."""
         self._connection.run("open")
+        self._connection.load_scripts()
 
     def close(self) -> None:
-        self._connection.redis.close()
+        self._connection.close()
 
-    def processes(self) -> int:
-        """How many solving processes are consuming, on all machines."""
-        return int(self._connection.run("status")[4])
+    def local_processes(self) -> int:
+        """How many solving processes on this host are consuming."""
+        return int(self._connection.run("status", self._host)[4])
 
     def claim(self) -> ClaimedJob | None:
         """Lease the next job, taking the callers in turn."""
@@ -130,12 +134,12 @@ class WorkStore:
         self._connection.run("release", *lease, int(crashed))
 
     def heartbeat(
-        self, name: str, processes: int, consuming: bool, leases: Sequence[Lease]
+        self, processes: int, consuming: bool, leases: Sequence[Lease]
     ) -> tuple[int, list[Lease]]:
         """Renew the leases. Returns how many jobs wait, and the leases whose jobs must stop."""
         waiting, stops = self._connection.run(
             "heartbeat",
-            f"{processes}:{name}",
+            f"{processes}:{self._host}:{os.getpid()}",
             self._lease_length // 3 if consuming else 0,
             self._lease_length,
             *(part for lease in leases for part in lease),

@@ -2,9 +2,7 @@
 
 import gc
 import logging
-import os
 import signal
-import socket
 import time
 from contextlib import suppress
 from math import inf
@@ -48,7 +46,6 @@ class Warden:
     def __init__(self, settings: ServiceSettings, redis_url: str) -> None:
         self._settings = settings
         self._redis_url = redis_url
-        self._name = f"{socket.gethostname()}:{os.getpid()}"
         self._store = WorkStore(redis_url, NUDGE, settings.lease_seconds, _STORE_TIMEOUT_SECONDS)
         self._board = Board(settings.workers)
         self._guards = [Guard(slot, settings) for slot in self._board.slots]
@@ -71,7 +68,7 @@ class Warden:
         # If Redis is away, the leases lapse instead.
         with suppress(StoreUnavailableError):
             self._settle_orphans()
-            self._store.heartbeat(self._name, self._settings.workers, False, [])
+            self._store.heartbeat(self._settings.workers, False, [])
         log.info("worker stopped")
 
     @property
@@ -102,9 +99,7 @@ class Warden:
     def _heartbeat(self) -> None:
         held = {lease: guard for guard in self._guards if (lease := guard.slot.snapshot().lease)}
         consuming = not self._board.draining and any(slot.pid for slot in self._board.slots)
-        waiting, stops = self._store.heartbeat(
-            self._name, self._settings.workers, consuming, list(held)
-        )
+        waiting, stops = self._store.heartbeat(self._settings.workers, consuming, list(held))
         for lease in stops:
             held[lease].ask_to_stop(lease)
         if not self._connected:

@@ -43,7 +43,7 @@ async def stream_events(
     carries the job whenever its state changes. The stream ends with the job's final state.
     """
     store, caller = store_of(request), caller_of(request)
-    await store.history(caller, id, -1, 1)  # A 404 must come before the stream's headers.
+    await store.follow(caller, id)
     events = _events(store, caller, id, int(last_event_id or -1))
     return StreamingResponse(events, media_type="text/event-stream", headers=_HEADERS)
 

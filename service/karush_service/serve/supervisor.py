@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack
 
 from karush_schemas.settings import ServiceSettings
+from karush_service.allocator import ALLOCATOR_VARIABLES
 from karush_service.listener import StartupError, listen, url_of
 from karush_service.serve.child import Child
 from karush_service.serve.embedded import EmbeddedRedis
@@ -50,7 +51,7 @@ class Supervisor:
             self._await_store(store)
             self._start_parts(stack, redis_url, listener.fileno())
             _say(f"Karush is starting at {url}. A first start compiles for a minute or two.")
-            while self._tick() and not _has_worker(store):
+            while self._tick() and not has_worker(store):
                 self._refuse_failing_parts()
             if not self._stopping:
                 _say(f"Karush is ready at {url}. The API is described at {url}/docs.")
@@ -67,7 +68,7 @@ class Supervisor:
         assert self._folder is not None
         redis = EmbeddedRedis(self._folder.path, self._settings.redis_memory)
         stack.callback(redis.close)
-        self._add(stack, Child("redis", redis.command, {}), _STOP_SECONDS)
+        self._add(stack, Child("redis", redis.command, ALLOCATOR_VARIABLES), _STOP_SECONDS)
         return redis.url
 
     def _await_store(self, store: WorkStore) -> None:
@@ -116,8 +117,9 @@ class Supervisor:
                 raise StartupError(f"The {child.name} does not start; see {where}.")
 
 
-def _has_worker(store: WorkStore) -> bool:
+def has_worker(store: WorkStore) -> bool:
+    """Whether a worker on this host is consuming."""
     try:
-        return store.processes() > 0
+        return store.local_processes() > 0
     except StoreUnavailableError:
         return False

@@ -11,14 +11,14 @@
 -- karush:turns                      owners with queued jobs, scored by when they joined the line
 -- karush:queued, :leases, :webhooks ids, scored by arrival, the lease's end, the next call
 -- karush:expiring                   "OWNER:ID", scored by expiry, to prune the owner's indexes
--- karush:workers                    "PROCESSES:NAME", scored by when the heartbeat lapses
+-- karush:workers                    "PROCESSES:HOST:PID", scored by when the heartbeat lapses
 -- karush:metrics                    a hash of counters
 local call = redis.call
 local MAX_CRASHES = 3
 local MAX_NUDGES = 8
 
-local function key(...)
-  return 'karush:' .. table.concat({...}, ':')
+local function key(kind, name, part)
+  return 'karush:' .. kind .. (name and ':' .. name or '') .. (part and ':' .. part or '')
 end
 
 local stored_version = tonumber(call('GET', key('format_version')))
@@ -101,11 +101,13 @@ local function leave_state(id, owner, state)
 end
 
 local function move(id, state)
-  local job = call('HMGET', key('job', id), 'owner', 'state', 'order')
+  local job = call('HMGET', key('job', id), 'owner', 'state', 'order', 'followed')
   leave_state(id, job[1], job[2])
   enter_state(id, job[1], state, job[3])
   call('HSET', key('job', id), 'state', state)
-  call('PUBLISH', CHANNEL, state .. ' ' .. id)
+  if job[4] or (state ~= 'queued' and state ~= 'running') then
+    call('PUBLISH', CHANNEL, state .. ' ' .. id)
+  end
 end
 
 -- Every key of a job or a batch.

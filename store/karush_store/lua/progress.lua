@@ -2,5 +2,7 @@
 local id = ARGV[2]
 if holds(ARGV[1], id) then
   write_progress(id, cjson.decode(ARGV[3]), 4)
-  call('PUBLISH', CHANNEL, 'progress ' .. id)
+  if call('HEXISTS', key('job', id), 'followed') == 1 then
+    call('PUBLISH', CHANNEL, 'progress ' .. id)
+  end
 end
