@@ -6,6 +6,8 @@ from pydantic import Field
 
 from karush.settings.base import MethodSettings
 
+Scaling = Literal["ruiz", "geometric", "none"]
+
 
 class QpInteriorPoint(MethodSettings):
     """Sparse Mehrotra predictor-corrector, with a final polish on the active set."""
@@ -19,8 +21,8 @@ class QpInteriorPoint(MethodSettings):
     """The most centrality correctors in one iteration. By default it grows with the fill."""
     step_lengths: Literal["separate", "common"] = "separate"
     """Whether the variables and the multipliers may take steps of different lengths."""
-    equilibrate: bool = True
-    """Scale the rows and columns to a like size first."""
+    scaling: Scaling = "ruiz"
+    """`ruiz` levels the largest entries of rows and columns; `geometric` first levels the means."""
     regularization: float = Field(1e-11, gt=0, le=1e-2)
     """The first weight of the proximal terms, which then adapts."""
     polish: bool = True

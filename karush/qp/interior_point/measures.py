@@ -128,6 +128,6 @@ def _measure(
         stationarity / max(unit, relative * steepest),
         max(abs(gap), products) / max(unit, relative * abs(objective)),
         margin / reach,
-        -slope / (abs(curvature) + drift + 1.0),
+        -slope / (max(0.0, curvature - n * _ROUNDING * longest**2) + drift + 1.0),
     )
     return residual, side_residual, figures

@@ -35,7 +35,7 @@ def qp_interior_point(
             "(or not concave, if maximised); use active_set or interior_point for a local answer."
         )
     diagnosis = Diagnosis(problem, accuracy.tolerance, _solve_auxiliary)
-    model = Model(problem, settings.equilibrate)
+    model = Model(problem, settings.scaling)
     saddle = SaddleSystem(model)
     if start.warm and len(model.sides.owner):
         with suppress(Stalled):
@@ -88,11 +88,11 @@ def _from_warm(
 def _follow(path: CentralPath, patience: int, watch: Watcher) -> Iterator[Iterate]:
     while path.idle_steps < (_FINAL_PATIENCE if path.least_error < _SMALL_ERROR else patience):
         iterate = path.step()
-        yield iterate
         watch(iterate, path.measures)
+        yield iterate
     raise Stalled("the residuals stopped falling")
 
 
 def _solve_auxiliary(problem: QuadraticProblem, accuracy: Accuracy) -> Iterator[Iterate]:
-    model = Model(problem, equilibrate=True)
+    model = Model(problem, "geometric")
     return _from_cold(model, SaddleSystem(model), QpInteriorPoint(), accuracy, lambda *_: None)

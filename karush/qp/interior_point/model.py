@@ -12,9 +12,9 @@ import numpy as np
 from karush.arrays import Floats, Indices, Mask, kernel, largest
 from karush.iterate import Iterate
 from karush.problem import QuadraticProblem
+from karush.qp.interior_point.scaling import equilibrate
+from karush.settings.convex import Scaling
 from karush.sparse import Matrix
-
-_RUIZ_PASSES = 4
 
 
 class Sides(NamedTuple):
@@ -35,7 +35,7 @@ class Point(NamedTuple):
 class Model:
     """Here v is `scale` times the caller's, and the objective is `cost_scale` times theirs."""
 
-    def __init__(self, problem: QuadraticProblem, equilibrate: bool) -> None:
+    def __init__(self, problem: QuadraticProblem, scaling: Scaling) -> None:
         self.problem = problem
         functions = problem.functions
         P, q, A, constant = functions.P, functions.q, functions.A, functions.constant
@@ -57,7 +57,7 @@ class Model:
             Matrix(P.pattern, self.cost_scale * P.values),
             Matrix(A.pattern, A.values.copy()),
         )
-        self.scale = _equilibrate(self.P, self.A, _RUIZ_PASSES if equilibrate else 0)
+        self.scale = equilibrate(self.P, self.A, scaling)
         self.q = self.cost_scale * q / self.scale[: self.n]
         self.constant = self.cost_scale * constant
         self.lower, self.upper = self.scale * lower, self.scale * upper
@@ -97,7 +97,7 @@ def _placed(values: Floats, places: Indices, whole: Floats) -> Floats:
 
 @kernel
 def sum_prices(point: Point, sides: Sides) -> None:
-    """Set y on the inequality rows afresh, so that rounding never gives it a missing side's sign."""
+    """Sum y afresh on inequality rows, so that rounding never gives it a missing side's sign."""
     n, last = len(point.x), -1
     for k in range(len(sides.owner)):
         i = sides.owner[k]
@@ -115,37 +115,6 @@ def _open_entries(lower: Floats, upper: Floats, n: int) -> Indices:
             kept[count] = i
             count += 1
     return kept[:count]
-
-
-@kernel
-def _equilibrate(P: Matrix, A: Matrix, passes: int) -> Floats:
-    """Ruiz's scaling of [[P, Aᵀ], [A, 0]], in place. Powers of two add no rounding error."""
-    n, m = A.pattern.columns, len(A.pattern.indptr) - 1
-    factor, norm = np.ones(n + m), np.zeros(n + m)
-    for sweep in range(passes + 1):
-        for row in range(n + m):
-            matrix, place = (P, row) if row < n else (A, row - n)
-            indptr, indices, _ = matrix.pattern
-            for entry in range(indptr[place], indptr[place + 1]):
-                column = indices[entry]
-                scaled = matrix.values[entry] * factor[row] * factor[column]
-                if sweep == passes:
-                    matrix.values[entry] = scaled
-                norm[row], norm[column] = (
-                    max(norm[row], abs(scaled)),
-                    max(norm[column], abs(scaled)),
-                )
-        if sweep == passes:
-            break
-        for i in range(n + m):
-            if norm[i] > 0:
-                factor[i] /= np.sqrt(norm[i])
-            if sweep == passes - 1:
-                factor[i] = 2.0 ** np.rint(np.log2(factor[i]))
-            norm[i] = 0.0
-    for i in range(n):
-        factor[i] = 1 / factor[i]
-    return factor
 
 
 @kernel

@@ -11,6 +11,8 @@ _REFINEMENTS = 4
 # Refinement stops once the error takes no more than this part of the room that it was given.
 _ENOUGH = 0.05
 _ROUNDING = 1e-13
+# Pivoting is several times slower, so more regularisation gets its chance first.
+_SETBACKS_BEFORE_PIVOTING = 8
 
 
 class SaddleSystem:
@@ -19,23 +21,25 @@ class SaddleSystem:
         self._equalities = model.equalities
         # Putting off the equality rows' pivots is far more stable. It costs an LP next to no fill,
         # but can cost a QP much, which therefore waits until it is needed.
-        self._is_careful = False
+        self._is_careful, self._setbacks = False, 0
         if len(model.P.values) == 0:
             self._analyse_carefully()
         else:
             self._kkt = KktSystem(self._P.pattern, self._A.pattern, pivoting=False, pivot_floor=0.0)
         self.diagonal = np.empty(model.n + model.m)
-
-    @property
-    def solves_per_factorisation(self) -> float:
-        """About how many solves, with the vector work around them, cost as much as factorising."""
-        return self._kkt.work / (4 * self._kkt.fill + 30 * len(self.diagonal) + 1e4)
+        # About how many solves, with the vector work around them, cost as much as factorising.
+        solve_work = 4 * self._kkt.fill + 30 * len(self.diagonal) + 1e4
+        self.solves_per_factorisation = self._kkt.work / solve_work
 
     def stabilise(self) -> bool:
-        """Change to a more stable order of pivots, if there is one left."""
-        if self._is_careful or not self._equalities.any():
+        """Note an inaccurate solve. True if the next factorisation will be a more stable one."""
+        if not self._is_careful and self._equalities.any():
+            self._analyse_carefully()
+            return True
+        self._setbacks += 1
+        if self._setbacks != _SETBACKS_BEFORE_PIVOTING:
             return False
-        self._analyse_carefully()
+        self._kkt = KktSystem(self._P.pattern, self._A.pattern, pivoting=True)
         return True
 
     def factor(self) -> bool:
