@@ -10,7 +10,7 @@ from karush.settings import Options
 from karush.settings.base import Settings
 
 
-class JobOptions(Options):
+class SolveOptions(Options):
     """How to solve a job's problem."""
 
     warm_start: str | None = Field(default=None, max_length=64)
@@ -22,7 +22,7 @@ class JobRequest(Settings):
 
     problem: ProblemSpec
     """The problem, as formulas or as the matrices of a quadratic program."""
-    options: JobOptions | None = None
+    options: SolveOptions | None = None
     """How to solve it."""
     callback_url: str | None = Field(default=None, max_length=2048)
     """Called when the job ends. Its host must be in the service's `KARUSH_WEBHOOK_HOSTS`."""
@@ -37,7 +37,7 @@ class BatchRequest(Settings):
     """One job for each entry, which overrides keys of the problem's `data`."""
     requests: list[JobRequest] | None = Field(default=None, min_length=1)
     """One job for each request."""
-    options: JobOptions | None = None
+    options: SolveOptions | None = None
     """The options of every job. A request's own options take precedence, field by field."""
     callback_url: str | None = Field(default=None, max_length=2048)
     """Called as each job ends, unless its request names another URL."""

@@ -93,7 +93,7 @@ class Result(Response):
     certificate: Certificate
     """The evidence for the verdict."""
     stats: Stats
-    """The work done."""
+    """The iterations and the time that the job took."""
     warnings: list[str]
     """Whatever was passed over, such as parts of a file."""
 

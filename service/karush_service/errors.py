@@ -37,7 +37,7 @@ class ApiError(Exception):
 
     def __init__(self, status: int, code: str, detail: str, **members: Any) -> None:
         super().__init__(detail)
-        self.members = {"status": status, "code": code, "detail": detail} | {
+        self.members: dict[str, Any] = {"status": status, "code": code, "detail": detail} | {
             name: value for name, value in members.items() if value is not None
         }
 

@@ -88,7 +88,9 @@ def errors(*statuses: int) -> Responses:
 
 
 def text_response(media_type: str) -> dict[str, Any]:
-    return {"content": {media_type: {"schema": {"type": "string"}}}}
+    # Tools disagree on whether an event stream's schema describes the text or one event.
+    schema = {} if media_type == "text/event-stream" else {"type": "string"}
+    return {"content": {media_type: {"schema": schema}}}
 
 
 def submission(model: type[BaseModel], content: dict[str, Any], *more: int) -> dict[str, Any]:
@@ -140,6 +142,8 @@ def _complete(schema: dict[str, Any], with_keys: bool) -> None:
     )
     components = schema["components"]
     components["schemas"] |= described["$defs"]
+    # Client generators fail on a default that is an object, and the name means the same.
+    components["schemas"]["SolveOptions"]["properties"]["method"]["default"] = "auto"
     components["securitySchemes"] = {
         "key": {"type": "http", "scheme": "bearer", "description": "One of KARUSH_API_KEYS."}
     }

@@ -59,7 +59,7 @@ class Ending:
     def with_result(result: dict[str, Any]) -> "Ending":
         """Encode the result, once and for all. The certificate comes last, to be read alone."""
         rest = {name: value for name, value in result.items() if name != "certificate"}
-        head = [memoryview(encode(rest))[:-1], b',"certificate":']
+        head: list[bytes | memoryview] = [memoryview(encode(rest))[:-1], b',"certificate":']
         fields = {
             "status": result["status"],
             "objective": encode(result["objective"]).decode(),

@@ -11,7 +11,7 @@ import orjson
 import karush
 from karush.errors import InvalidProblemError
 from karush.interrupts import Interrupted
-from karush_schemas.requests import JobOptions
+from karush_schemas.requests import SolveOptions
 from karush_schemas.settings import ServiceSettings
 from karush_store.errors import StoreUnavailableError
 from karush_store.work import ClaimedJob, Ending, Lease, Progress, WorkStore
@@ -71,7 +71,7 @@ class Runner:
     def _rehearse(self) -> None:
         """A fork pays for each page that it first touches. Pay now, and not during a job."""
         for problem in _REHEARSALS:
-            Ending.with_result(karush.solve(problem, JobOptions()).to_dict())
+            Ending.with_result(karush.solve(problem).to_dict())
         with suppress(StoreUnavailableError):
             self._store.open()
 
@@ -116,7 +116,7 @@ class Runner:
 
     def _solve(self, job: ClaimedJob, history: HistoryWriter) -> dict[str, Any]:
         began, slot, token = time.perf_counter(), self._slot, self._slot.token
-        options = JobOptions.model_validate(orjson.loads(job.options))
+        options = SolveOptions.model_validate(orjson.loads(job.options))
         slot.time_limit = options.time_limit
         result: dict[str, Any] = karush.solve(
             job.problem.source(),

@@ -27,6 +27,8 @@ _SWEEP_SECONDS = 1.0
 _STORE_TIMEOUT_SECONDS = 2
 # Idle processes beside a queue that waits this long mean that Celery has stopped consuming.
 _DEAF_SECONDS = 5.0
+# Replacing it then sends the running jobs back to the queue, so it gets longer to recover.
+_DEAF_WHILE_BUSY_SECONDS = 60.0
 
 
 def run_worker(settings: ServiceSettings, redis_url: str) -> None:
@@ -53,7 +55,7 @@ class Warden:
         self._pool: Pool | None = None
         self._connected = True
         self._next_heartbeat = self._next_sweep = 0.0
-        self._claims, self._deaf_at = 0, inf
+        self._claims, self._heard_at = 0, inf
         self._give_up_at = inf
 
     def run(self) -> None:
@@ -126,11 +128,12 @@ class Warden:
             self._stop_pool(crashed=False)
 
     def _is_deaf(self, waiting: int) -> bool:
-        claims = sum(slot.claims for slot in self._board.slots)
-        started = all(slot.pid for slot in self._board.slots)
-        if not waiting or not started or self._busy or claims != self._claims:
-            self._claims, self._deaf_at = claims, time.monotonic() + _DEAF_SECONDS
-        return time.monotonic() > self._deaf_at
+        slots, now = self._board.slots, time.monotonic()
+        claims = sum(slot.claims for slot in slots)
+        has_room = all(slot.pid for slot in slots) and not all(slot.busy for slot in slots)
+        if not waiting or not has_room or claims != self._claims or self._board.draining:
+            self._claims, self._heard_at = claims, now
+        return now - self._heard_at > (_DEAF_WHILE_BUSY_SECONDS if self._busy else _DEAF_SECONDS)
 
     def _stop_pool(self, *, crashed: bool) -> None:
         if self._pool:

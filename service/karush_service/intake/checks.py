@@ -1,15 +1,16 @@
 """Checks a submission as far as can be done without reading the whole problem."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 import orjson
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from karush.errors import InvalidProblemError
 from karush.readers import FormulaSpec, QpSpec, Upload, check_formulas, parse_json, read_request
-from karush_schemas.requests import BatchRequest, JobOptions, JobRequest
+from karush_schemas.requests import BatchRequest, JobRequest, SolveOptions
 from karush_schemas.settings import ServiceSettings
 from karush_service.errors import ApiError, from_faults, from_problem, invalid
 from karush_service.intake.body import Form
@@ -17,7 +18,7 @@ from karush_service.webhooks import check_callback_url
 from karush_store.records import NewJob, Submission
 
 Model = TypeVar("Model", bound=BaseModel)
-_DATA: TypeAdapter[Any] = TypeAdapter(FormulaSpec.model_fields["data"].annotation)
+_DATA: TypeAdapter[Any] = TypeAdapter(get_type_hints(FormulaSpec, include_extras=True)["data"])
 
 
 class Checker:
@@ -35,7 +36,7 @@ class Checker:
         options = self._parse(form.options, "options") if form.options.strip() else None
         if options is None:
             options = {}
-        _validate(JobOptions, options, "options")
+        _validate(SolveOptions, options, "options")
         if not form.file:
             raise ApiError(422, "invalid_problem", "The file is empty.", field="file")
         try:
@@ -70,8 +71,8 @@ class Checker:
                 jobs.append(self._new_job(problem, own_options, callback_url, place))
             return Submission(jobs, is_batch=True)
         self._check_entries(batch.problem, given["data"])
-        shared = vars(self._new_job(b"", options, batch.callback_url))
-        jobs = [NewJob(**shared | {"problem": orjson.dumps(entry)}) for entry in given["data"]]
+        shared = self._new_job(b"", options, batch.callback_url)
+        jobs = [replace(shared, problem=orjson.dumps(entry)) for entry in given["data"]]
         return Submission(jobs, is_batch=True, shared_problem=orjson.dumps(given["problem"]))
 
     def _parse(self, content: bytes, field: str = "") -> Any:
@@ -135,7 +136,9 @@ class Checker:
     @cached_property
     def _forced_options(self) -> dict[str, Any]:
         most = self._settings.max_time_limit
-        return {"time_limit": most} if JobOptions().time_limit > most else {}
+        return (
+            {"time_limit": most} if SolveOptions.model_fields["time_limit"].default > most else {}
+        )
 
 
 def _validate(model: type[Model], given: Any, *parent: str) -> Model:

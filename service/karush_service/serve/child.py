@@ -5,8 +5,9 @@ import os
 import signal
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 from karush_workers.lifetime import die_with_parent
 
@@ -26,7 +27,7 @@ class Child:
     ) -> None:
         self.name = name
         self.failures = 0
-        self._spawn = partial(
+        self._spawn: Callable[[], subprocess.Popen[Any]] = partial(
             subprocess.Popen,
             command,
             env=os.environ | variables,
@@ -36,7 +37,7 @@ class Child:
             start_new_session=True,
             preexec_fn=partial(die_with_parent, os.getpid()),
         )
-        self.process: subprocess.Popen[bytes] | None = None
+        self.process: subprocess.Popen[Any] | None = None
         self._started = self._start_at = 0.0
 
     def keep_running(self) -> bool:
