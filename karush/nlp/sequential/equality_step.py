@@ -1,0 +1,68 @@
+"""The minimum of a QP on a working set, by a sparse factorisation."""
+
+import math
+
+import numpy as np
+
+from karush.arrays import Floats, Indices, largest
+from karush.interrupts import checkpoint
+from karush.linalg.held_kkt import HeldKkt, Stationary
+from karush.qp.active_set.working_set import Qp
+from karush.sparse import Pattern
+
+_SHIFT_GROWTH = 6.0
+
+
+def held_sides(qp: Qp, states: Indices) -> Floats:
+    return np.where(abs(states) == 1, np.where(states > 0, qp.lower, qp.upper), 0.0)
+
+
+def with_pull(qp: Qp, states: Indices, penalty: float) -> tuple[Qp, Floats]:
+    """The QP with the violated rows' penalty in its gradient, and those rows' multipliers."""
+    violated = np.trunc(0.5 * states[len(qp.linear) :])
+    prices = penalty * violated if violated.any() else violated
+    return qp._replace(linear=qp.linear - qp.rows.transposed_times(prices)), prices
+
+
+class EqualityStep:
+    """Shifts the Hessian until the inertia is right and the step is about within a radius."""
+
+    def __init__(self, hessian: Pattern, jacobian: Pattern) -> None:
+        self._kkt = HeldKkt(hessian, jacobian)
+        self.shift = self._last_shift = 0.0
+
+    def unshifted(self, qp: Qp, states: Indices) -> Stationary | None:
+        """The minimum, if the Hessian as it stands has one on the working set."""
+        if not self._kkt.factor(qp.hessian, 0.0, qp.rows, abs(states) == 1):
+            return None
+        found = self._kkt.solve(qp.linear, held_sides(qp, states))
+        return found if math.isfinite(largest(found.step)) else None
+
+    def solve(self, qp: Qp, states: Indices, radius: float) -> Stationary | None:
+        held, sides = abs(states) == 1, held_sides(qp, states)
+        self.shift, found = 0.0, None
+        for _ in range(60):
+            checkpoint()
+            if not self._kkt.factor(qp.hessian, self.shift, qp.rows, held):
+                self.shift = _SHIFT_GROWTH * self.shift or self._first_shift(qp)
+                continue
+            previous, found = found, self._kkt.solve(qp.linear, sides)
+            size = largest(found.step)
+            if not math.isfinite(size):
+                self.shift, found = _SHIFT_GROWTH * self.shift or self._first_shift(qp), None
+                continue
+            if size <= 1.2 * radius:
+                break
+            # A Newton step on 1/‖d‖, as in Algorithm 4.3. Only the part of the step along the
+            # constraints can shrink.
+            response = -found.step @ self._kkt.solve(found.step, np.zeros(len(held))).step
+            if not response > 0:
+                break
+            if previous is not None and size > 0.9 * largest(previous.step):
+                break
+            self.shift += (found.step @ found.step) / response * (size / radius - 1)
+        self._last_shift = self.shift or self._last_shift
+        return found
+
+    def _first_shift(self, qp: Qp) -> float:
+        return max(0.1 * self._last_shift, 1e-12 * largest(qp.hessian.values), 1e-12)

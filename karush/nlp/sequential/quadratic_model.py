@@ -1,0 +1,137 @@
+"""Steps from a quadratic model of the Lagrangian and linearised constraints (18.11 and 18.49)."""
+
+from typing import Any
+
+import numpy as np
+
+from karush.arrays import Indices, largest
+from karush.globalization.merit import ExactPenaltyFunction
+from karush.globalization.steps import Point, Step
+from karush.nlp.sequential.hessians import Hessian
+from karush.nlp.sequential.linearization import (
+    QpSolver,
+    Solution,
+    as_step,
+    linearize,
+    shifted,
+    within_bounds,
+)
+from karush.nlp.sequential.steering import steer
+from karush.qp.active_set.working_set import Qp, selected_by
+
+# A box lets every variable run to a corner for the slightest gain. So while the trust region is
+# what limits the steps, going to its edge costs this share of the last step's promise.
+TOLL = 0.1
+
+
+class QuadraticModel:
+    """The SQP subproblem. With `relax`, rows that contradict each other are widened."""
+
+    def __init__(self, hessian: Hessian, solver: QpSolver, *, relax: bool) -> None:
+        self.hessian = hessian
+        self.solver = solver
+        self.relax = relax
+        self._toll = 0.0
+        self._states: Indices | None = None
+        self._figures: dict[str, Any] = {}
+
+    def step(self, point: Point, radius: float) -> Step | None:
+        qp = linearize(point, self.hessian.at(point), self.hessian.weight, radius)
+        step = self._step(
+            point, shifted(qp, self._toll / radius / radius) if self._toll else qp, radius
+        )
+        if step is not None:
+            promise = step.decrease + largest(step.y) * (point.violation - step.violation)
+            rounding = 1e-14 * self.hessian.weight * abs(point.objective)
+            limited = point.size(step.direction) > 0.5 * radius
+            self._toll = TOLL * abs(promise) + rounding if limited else 0.0
+        return step
+
+    def corrected(self, point: Point, step: Step, trial: Point) -> Step | None:
+        # The rows are linearised about c(x + d) − Jd in place of c(x): equation 18.56.
+        misses = np.concatenate((np.zeros(len(point.x)), trial.rows - step.rows))
+        qp = self._qp._replace(lower=self._qp.lower - misses, upper=self._qp.upper - misses)
+        solution = self._solve(qp, self._guess(point, qp))
+        return solution and as_step(point, qp, solution, self._radius)
+
+    def figures(self) -> dict[str, Any]:
+        return self._figures
+
+    def _step(self, point: Point, qp: Qp, radius: float) -> Step | None:
+        self._qp, self._radius = qp, radius
+        solution = self._first_solution(qp, self._guess(point, qp))
+        if solution is None:
+            return None
+        self._states, self._concave = (
+            within_bounds(point, radius, solution.states),
+            solution.concave,
+        )
+        step = as_step(point, qp, solution, radius)
+        self._figures = {
+            "working_set_size": int(step.held.sum()),
+            "linearized_violation": step.violation,
+        }
+        return step
+
+    def _guess(self, point: Point, qp: Qp) -> Indices:
+        states = self._states
+        if states is None:
+            states = selected_by(qp, np.concatenate((point.z, point.y)))
+        states = np.where(abs(states) == 1, states, qp.lower == qp.upper).astype(np.int32)
+        return within_bounds(point, self._radius, states)
+
+    def _first_solution(self, qp: Qp, guess: Indices) -> Solution | None:
+        return self._solve(qp, guess)
+
+    def _solve(self, qp: Qp, guess: Indices) -> Solution | None:
+        return self.solver.solve(qp, guess, relax=self.relax)
+
+
+class ConvexifiedModel(QuadraticModel):
+    """For a line search: adds a multiple of I to the Hessian until the step leads downhill."""
+
+    _last_shift = 0.0
+
+    def step(self, point: Point, radius: float) -> Step | None:
+        qp, shift = linearize(point, self.hessian.at(point), self.hessian.weight, radius), 0.0
+        step = self._step(point, qp, radius)
+        size = largest(qp.hessian.values)
+        while step is not None and not self._descends(point, step) and shift < len(point.x) * size:
+            shift = 4 * shift or max(0.25 * self._last_shift, 1e-10 * size)
+            step = self._step(point, shifted(qp, shift), radius)
+        self._last_shift = shift or self._last_shift
+        self._figures["hessian_shift"] = shift
+        return step
+
+    def _descends(self, point: Point, step: Step) -> bool:
+        return not self._concave and (
+            step.curvature >= 0 or step.slope < largest(step.y) * point.violation
+        )
+
+
+class ElasticModel(QuadraticModel):
+    """The smooth QP (17.31) whose elastic variables model the ℓ1 penalty function `merit`."""
+
+    def __init__(
+        self,
+        hessian: Hessian,
+        solver: QpSolver,
+        merit: ExactPenaltyFunction,
+        growth: float | None = None,
+    ) -> None:
+        """Without `growth` the penalty stays as it is."""
+        super().__init__(hessian, solver, relax=True)
+        self.merit = merit
+        self.growth = growth
+
+    def _first_solution(self, qp: Qp, guess: Indices) -> Solution | None:
+        if self.growth is None:
+            return self._solve(qp, guess)
+
+        def solve(elastic: Qp, penalty: float) -> Solution | None:
+            return self.solver.solve(elastic, guess, penalty)
+
+        return steer(self.merit, qp, solve, self.growth, eager=False)
+
+    def _solve(self, qp: Qp, guess: Indices) -> Solution | None:
+        return self.solver.solve(qp, guess, self.merit.penalty)

@@ -1,0 +1,135 @@
+"""Sequential linear-quadratic programming (Nocedal and Wright, §18.5)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from karush.arrays import Floats, largest
+from karush.globalization.merit import ExactPenaltyFunction
+from karush.globalization.steps import Point, Step
+from karush.globalization.trust_region import TrustRegion
+from karush.iterate import Accuracy, Iterate
+from karush.linalg.held_kkt import Projector
+from karush.nlp.sequential.descent import Descent
+from karush.nlp.sequential.equality_step import EqualityStep, with_pull
+from karush.nlp.sequential.hessians import ExactHessian
+from karush.nlp.sequential.linear_phase import LinearPhase
+from karush.nlp.sequential.linearization import (
+    Solution,
+    as_step,
+    linearize,
+    model_value,
+    within_bounds,
+    without_curvature,
+)
+from karush.nlp.sequential.start import first_penalty, first_point
+from karush.nlp.sequential.steering import steer
+from karush.problem import Problem
+from karush.qp.active_set.working_set import Qp
+from karush.settings.sequential import Slqp
+
+# The Cauchy step keeps this share of the linear model's decrease in the quadratic model.
+CAUCHY_SHARE = 0.1
+
+
+def slqp(problem: Problem, start: Iterate, settings: Slqp, accuracy: Accuracy) -> Iterator[Iterate]:
+    merit = ExactPenaltyFunction(problem, first_penalty(start, settings.initial_penalty))
+    model = LinearQuadraticModel(merit, settings.growth)
+    control = TrustRegion(model, merit, corrects=True)
+    yield from Descent(control, LinearQuadraticModel, accuracy).run(first_point(problem, start))
+
+
+class LinearQuadraticModel:
+    """An LP in its own smaller box picks the working set, and an equality QP gives the step."""
+
+    def __init__(self, merit: ExactPenaltyFunction, growth: float | None = None) -> None:
+        """Without `growth` the penalty stays as it is."""
+        self.merit, self.growth = merit, growth
+        jacobian = merit.problem.functions.jacobian_pattern
+        self._hessian = ExactHessian(merit.problem, merit.weight)
+        self._linear = LinearPhase()
+        self._equality = EqualityStep(self._hessian.pattern, jacobian)
+        self._projector = Projector(jacobian)
+        self._point: Point | None = None
+        self._lp_radius = self._next_lp_radius = np.inf
+
+    def step(self, point: Point, radius: float) -> Step | None:
+        self._resize_lp(point, radius)
+        qp = linearize(point, self._hessian.at(point), self.merit.weight, radius)
+        vertex = self._solve_lp(point, qp)
+        if vertex is None:
+            return None
+        self._states = states = within_bounds(point, self._lp_radius, vertex.states)
+        # Rows that the LP leaves violated enter the equality QP through their penalty.
+        pulled, prices = with_pull(qp, states, self.merit.penalty)
+        self._projector.hold(qp.rows, abs(states) == 1)
+        _, y, z = self._projector.multipliers(pulled.linear)
+        cauchy, length = self._cauchy_step(qp, vertex.direction)
+        direction = cauchy
+        if (newton := self._equality.solve(pulled, states, radius)) is not None:
+            direction = self._toward(qp, cauchy, newton.step)
+            if self._equality.shift == 0 and largest(newton.step) <= radius:
+                _, y, z = newton
+        self._plan_lp_radius(direction, cauchy, length)
+        multipliers = np.concatenate((z, y + prices))
+        multipliers[(multipliers * states < 0) & (qp.lower < qp.upper)] = 0.0
+        multipliers[len(z) :] = multipliers[len(z) :].clip(-self.merit.penalty, self.merit.penalty)
+        return as_step(point, qp, Solution(direction, multipliers, states), radius)
+
+    def corrected(self, point: Point, step: Step, trial: Point) -> Step | None:
+        misses = np.concatenate((np.zeros(len(point.x)), step.rows - trial.rows))
+        bend = self._projector.shortest_step(misses) * point.scale
+        return step._replace(direction=step.direction + bend) if np.isfinite(bend).all() else None
+
+    def figures(self) -> dict[str, Any]:
+        iterations, self._linear.simplex_iterations = self._linear.simplex_iterations, 0
+        return {
+            "working_set_size": int((abs(self._states) == 1).sum()),
+            "lp_radius": self._lp_radius,
+            "simplex_iterations": iterations,
+            "hessian_shift": float(self._equality.shift),
+        }
+
+    def _solve_lp(self, point: Point, qp: Qp) -> Solution | None:
+        lp = linearize(point, without_curvature(qp).hessian, self.merit.weight, self._lp_radius)
+        if self.growth is None:
+            return self._linear.solve(lp, self.merit.penalty)
+        return steer(self.merit, lp, self._linear.solve, self.growth, eager=True)
+
+    def _cauchy_step(self, qp: Qp, vertex: Floats) -> tuple[Floats, float]:
+        """The LP's step, shortened until the curvature leaves enough of its decrease."""
+        penalty, curvature = self.merit.penalty, vertex @ qp.hessian.symmetric_times(vertex)
+        gain = (
+            model_value(qp, 0 * vertex, penalty)
+            - model_value(qp, vertex, penalty)
+            + 0.5 * curvature
+        )
+        length = (
+            1.0
+            if 0.5 * curvature <= (1 - CAUCHY_SHARE) * gain or curvature <= 0
+            else min(1.0, max(gain, 0.0) / curvature)
+        )
+        return length * vertex, length
+
+    def _toward(self, qp: Qp, cauchy: Floats, newton: Floats) -> Floats:
+        """The point nearest to the equality QP's step that the model likes as well as Cauchy's."""
+        n, penalty = len(cauchy), self.merit.penalty
+        newton = newton * min(1.0, self._radius / (largest(newton) or 1.0))
+        best = model_value(qp, cauchy, penalty)
+        for halvings in range(20):
+            trial = np.clip(cauchy + 0.5**halvings * (newton - cauchy), qp.lower[:n], qp.upper[:n])
+            if model_value(qp, trial, penalty) <= best + 1e-15 * penalty:
+                return trial
+        return cauchy
+
+    def _resize_lp(self, point: Point, radius: float) -> None:
+        if point is self._point:
+            self._next_lp_radius = min(max(radius, 0.1 * self._lp_radius), self._lp_radius)
+        self._lp_radius = min(max(self._next_lp_radius, 1e-9), 0.8 * radius)
+        self._point, self._radius = point, radius
+
+    def _plan_lp_radius(self, direction: Floats, cauchy: Floats, length: float) -> None:
+        """Keep the LP's box near the size of the steps, so that it sees only nearby constraints."""
+        wanted = max(1.2 * largest(direction), 1.2 * largest(cauchy), 0.1 * self._lp_radius)
+        self._next_lp_radius = min(wanted, (7 if length == 1 else 1) * self._lp_radius)

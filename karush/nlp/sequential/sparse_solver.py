@@ -1,0 +1,192 @@
+"""Solves large subproblems with sparse factorisations only.
+
+Near a solution the last working set is about right, and a few equality QPs with the true Hessian
+finish the job. Otherwise the interior-point method solves a convexified model, and an equality QP
+on its working set recovers what the convexification lost.
+"""
+
+import math
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from karush.arrays import Indices, largest
+from karush.certificate.residuals import residuals
+from karush.interrupts import checkpoint
+from karush.iterate import Accuracy, Ending, Iterate
+from karush.linalg.kkt import KktSystem
+from karush.nlp.sequential.dense_solver import DenseSolver
+from karush.nlp.sequential.elastic_rows import with_elastic_rows
+from karush.nlp.sequential.equality_step import EqualityStep, with_pull
+from karush.nlp.sequential.linearization import (
+    QpSolver,
+    Solution,
+    as_problem,
+    model_value,
+    row_violation,
+    shifted,
+)
+from karush.problem import Problem
+from karush.qp.active_set.working_set import ABOVE, AT_LOWER, AT_UPPER, BELOW, FREE, Qp
+from karush.qp.interior_point import qp_interior_point
+from karush.settings.convex import QpInteriorPoint
+from karush.sparse import Pattern
+
+# Up to this many variables, dense factors pay.
+DENSE_VARIABLES = 200
+
+_ROUNDS = 6
+_INTERIOR_ITERATIONS = 120
+_INTERIOR_ACCURACY = Accuracy(1e-7)
+_USABLE_ERROR = 1e-5
+# Stands in for an infinite penalty, as a multiple of the gradient, where rows contradict each other.
+_RELAXING_PENALTY = 1e4
+
+
+def solver_for(problem: Problem, accuracy: Accuracy) -> QpSolver:
+    return DenseSolver(accuracy.target) if problem.n <= DENSE_VARIABLES else SparseSolver()
+
+
+class SparseSolver:
+    """All the QPs given to one solver have the same patterns."""
+
+    def __init__(self) -> None:
+        self._systems: tuple[EqualityStep, KktSystem] | None = None
+        self._last_shift = 0.0
+
+    def solve(
+        self, qp: Qp, guess: Indices, penalty: float = math.inf, *, relax: bool = False
+    ) -> Solution | None:
+        if self._systems is None:
+            hessian, no_rows = qp.hessian.pattern, Pattern.empty(0, len(qp.linear))
+            self._systems = (
+                EqualityStep(hessian, qp.rows.pattern),
+                KktSystem(hessian, no_rows, pivoting=False, pivot_floor=0.0),
+            )
+        equality, curvature = self._systems
+        if (exact := _exchange(equality, qp, guess, penalty)) is not None:
+            return exact
+        convex = self._convexified(curvature, qp)
+        solution = _interior(convex, penalty)
+        if solution is None and relax and math.isinf(penalty):
+            penalty = _RELAXING_PENALTY * max(1.0, largest(qp.linear))
+            solution = _interior(convex, penalty)
+        if solution is None:
+            return None
+        exact = _exchange(equality, qp, solution.states, penalty)
+        return exact or (solution if convex is qp else _extended(equality, qp, solution, penalty))
+
+    def _convexified(self, system: KktSystem, qp: Qp) -> Qp:
+        """Add to the diagonal, for the variables that have curvature, until the inertia is right."""
+        hessian, n, nothing = qp.hessian, len(qp.linear), np.zeros(0)
+        sizes = hessian._replace(values=abs(hessian.values)).symmetric_times(np.ones(n))
+        curved, shift = sizes > 0, 0.0
+        rounding = np.where(curved, 1e-10 * hessian.values[hessian.pattern.indptr[1:] - 1], 1.0)
+        while system.factor(hessian.values, rounding + shift, nothing, nothing).positive < n:
+            checkpoint()
+            shift = 3 * shift or max(self._last_shift / 9, 1e-8 * largest(sizes))
+        self._last_shift = shift or self._last_shift
+        return shifted(qp, 1.01 * shift * curved) if shift else qp
+
+
+def _exchange(equality: EqualityStep, qp: Qp, states: Indices, penalty: float) -> Solution | None:
+    """A local solution, if swapping all the misplaced constraints at once soon leads to one."""
+    n, misplaced = len(qp.linear), math.inf
+    for _ in range(_ROUNDS):
+        pulled, prices = with_pull(qp, states, penalty)
+        found = equality.unshifted(pulled, states)
+        if found is None:
+            return None
+        multipliers, values = np.concatenate((found.z, found.y + prices)), qp.values(found.step)
+        slack = 1e-12 + 1e-9 * largest(found.step)
+        low, high, held = values < qp.lower - slack, values > qp.upper + slack, abs(states) == 1
+        if (held & (low | high)).any():
+            return None
+        revised = states.copy()
+        revised[
+            held & (multipliers * states < -1e-10 * largest(pulled.linear)) & (qp.lower < qp.upper)
+        ] = FREE
+        revised[((states == FREE) & low) | ((states == BELOW) & (values > qp.lower + slack))] = (
+            AT_LOWER
+        )
+        revised[((states == FREE) & high) | ((states == ABOVE) & (values < qp.upper - slack))] = (
+            AT_UPPER
+        )
+        revised[n:][found.y > penalty], revised[n:][found.y < -penalty] = BELOW, ABOVE
+        earlier, misplaced = misplaced, np.count_nonzero(revised != states)
+        if not misplaced:
+            # Of a nonconvex QP's local solutions, one that is worse than no step is of no use.
+            promise = model_value(qp, found.step, penalty) - model_value(qp, np.zeros(n), penalty)
+            if math.isinf(penalty):
+                promise -= largest(found.y) * row_violation(qp, np.zeros(n))
+            return Solution(found.step, multipliers, states) if promise <= slack else None
+        if misplaced >= earlier:
+            return None
+        states = revised
+    return None
+
+
+def _interior(qp: Qp, penalty: float) -> Solution | None:
+    n = len(qp.linear)
+    # In units of the box, since the interior-point method's accuracy is absolute near zero.
+    reach = min(1.0, max(largest(qp.lower[:n]), largest(qp.upper[:n]))) or 1.0
+    whole = qp if math.isinf(penalty) else with_elastic_rows(qp, penalty)
+    price = min(1.0, largest(whole.linear)) or 1.0
+    hessian = whole.hessian._replace(values=whole.hessian.values * (reach / price))
+    problem = as_problem(
+        whole._replace(
+            hessian=hessian,
+            linear=whole.linear / price,
+            lower=whole.lower / reach,
+            upper=whole.upper / reach,
+        )
+    )
+    start = Iterate(problem.clip(problem.start), np.zeros(problem.m), np.zeros(problem.n))
+    best, least = None, _USABLE_ERROR
+    with suppress(Ending):
+        path = qp_interior_point(problem, start, QpInteriorPoint(), _INTERIOR_ACCURACY)
+        for iterate in islice(path, _INTERIOR_ITERATIONS):
+            checkpoint()
+            x, y, z = iterate.x, iterate.y, iterate.z
+            error = residuals(problem, x, y, z, problem.evaluate(x), False).worst
+            if error < least:
+                best, least = iterate, error
+            if error <= _INTERIOR_ACCURACY.target and not iterate.unsettled:
+                break
+    if best is None:
+        return None
+    direction, multipliers = reach * best.x[:n], np.concatenate((best.z[:n], best.y))
+    values = qp.values(direction)
+    above, below = (values - qp.lower) / reach, (qp.upper - values) / reach
+    states = np.where(
+        multipliers > abs(above), AT_LOWER, np.where(-multipliers > abs(below), AT_UPPER, FREE)
+    )
+    states[qp.lower == qp.upper] = AT_LOWER
+    if math.isfinite(penalty):
+        priced = abs(best.y) > 0.999 * penalty / price
+        states[n:][priced & (above[n:] < -1e-8)], states[n:][priced & (below[n:] < -1e-8)] = (
+            BELOW,
+            ABOVE,
+        )
+    return Solution(direction, price * multipliers, states.astype(np.int32))
+
+
+def _extended(equality: EqualityStep, qp: Qp, solution: Solution, penalty: float) -> Solution:
+    """Go on towards the true model's minimum on the working set, while no constraint objects."""
+    n, (start, _, states, _) = len(qp.linear), solution
+    pulled, prices = with_pull(qp, states, penalty)
+    found = equality.solve(pulled, states, max(largest(qp.lower[:n]), largest(qp.upper[:n])))
+    if found is None:
+        return solution
+    values, rates = qp.values(start), qp.values(found.step - start)
+    room = np.where(rates > 0, qp.upper - values, qp.lower - values)
+    moving = (states == FREE) & (rates != 0)
+    length = min(1.0, (room[moving] / rates[moving]).clip(min=0.0).min(initial=1.0))
+    direction = start + length * (found.step - start)
+    if model_value(qp, direction, penalty) >= model_value(qp, start, penalty):
+        return solution
+    multipliers = np.concatenate((found.z, found.y + prices))
+    return Solution(
+        direction, solution.multipliers + length * (multipliers - solution.multipliers), states
+    )
