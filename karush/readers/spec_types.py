@@ -63,8 +63,8 @@ def _shape(given: Any) -> int | list[int] | None:
     return [_whole(length) for length in lengths]
 
 
-def _checked(*arguments: Any, **flags: bool) -> PlainValidator:
-    return PlainValidator(lambda given: _numbers(given, *arguments, **flags))
+def _checked(depths: range, expected: str, **flags: bool) -> PlainValidator:
+    return PlainValidator(lambda given: _numbers(given, depths, expected, **flags))
 
 
 _any_depth = partial(_checked, range(MOST_DIMENSIONS + 1), "a number or an array")

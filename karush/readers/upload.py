@@ -59,6 +59,8 @@ def unpack(upload: Upload, limits: Limits) -> tuple[Format, bytes]:
     content = as_utf8(content)
     if not content or content.isspace():
         raise InvalidProblemError("The file is empty.")
+    if b"\n" not in content:
+        content = content.replace(b"\r", b"\n")
     if found := _format(upload.name, content):
         return found, content
     raise InvalidProblemError(

@@ -120,7 +120,8 @@ class Constants:
     def range(self, arguments: list[Constant], scope: Scope, at: int) -> Range:
         for argument in arguments:
             cause = "the range is beyond the limit of 2^53"
-            self.refuse(abs(argument) > _LARGEST_INDEX, scope, at, cause, LimitExceededError)
+            beyond = (argument > _LARGEST_INDEX) | (argument < -_LARGEST_INDEX)
+            self.refuse(beyond, scope, at, cause, LimitExceededError)
             cause = "range needs whole numbers (divide with //), and has a fraction"
             self.refuse(argument % 1 != 0, scope, at, cause)
         start, stop, step = (0.0, *arguments, 1.0) if len(arguments) == 1 else (*arguments, 1.0)[:3]

@@ -41,7 +41,7 @@ _CHAINS: dict[int, type[Chain]] = {
     _SUM: Sum,
     _PRODUCT: Product,
 }
-_FRAMES_PER_LEVEL = 24
+_SHALLOW, _FRAMES_PER_LEVEL = 10, 24
 _NODES_BETWEEN_CHECKS = 1 << 14
 
 
@@ -56,12 +56,20 @@ def parse_constraint(source: Source, symbols: Symbols, limits: Limits) -> Formul
     return parser.finish(parser.loop("rows", parser.sides(), outside, 0), outside.free)
 
 
+def _operators(text: str) -> int:
+    """Counted without parsing, which would take minutes on a text that has too many."""
+    return sum(map(text.count, "+-*/^")) - text.count("**") - text.count("//")
+
+
 class _Parser:
     def __init__(self, source: Source, symbols: Symbols, limits: Limits) -> None:
         self.source, self.symbols, self.limits = source, symbols, limits
+        if len(source.text) > limits.nodes and _operators(source.text) > limits.nodes:
+            cause = f"it has more operators than the limit of {limits.nodes:,} nodes"
+            raise source.fault(0, cause, LimitExceededError)
         self.tokens = Tokens(source)
         self.cost = Cost()
-        self.depth = self.variables_seen = 0
+        self.depth = self.deepest = self.variables_seen = 0
         self.indices: list[str] = []
         # Set while parsing a place where no variable may stand, such as "an index".
         self.constant_place: str | None = None
@@ -167,16 +175,20 @@ class _Parser:
 
     def _nested(self, loosest: int, at: int) -> Tree:
         self.depth += 1
-        if self.depth > 10:
-            if self.depth > self.limits.formula_depth:
-                cause = f"it is nested deeper than the limit of {self.limits.formula_depth} levels"
-                raise self.source.fault(at, cause, LimitExceededError)
-            # Parsing and expansion recurse in Python alone, which uses none of the C stack.
-            frames = 1000 + _FRAMES_PER_LEVEL * self.depth
-            sys.setrecursionlimit(max(frames, sys.getrecursionlimit()))
+        if self.depth > self.deepest:
+            self._reach(self.depth, at)
         tree = self.expression(loosest)
         self.depth -= 1
         return tree
+
+    def _reach(self, depth: int, at: int) -> None:
+        if depth > self.limits.formula_depth:
+            cause = f"it is nested deeper than the limit of {self.limits.formula_depth} levels"
+            raise self.source.fault(at, cause, LimitExceededError)
+        if depth > _SHALLOW:
+            # Parsing and expansion recurse in Python alone, which uses none of the C stack.
+            sys.setrecursionlimit(max(1000 + _FRAMES_PER_LEVEL * depth, sys.getrecursionlimit()))
+        self.deepest = depth
 
     def _list(self, at: int) -> list[Tree]:
         items = [self._nested(self.loosest, at)]
@@ -237,7 +249,9 @@ class _Parser:
     def _reduction(self, function: str, at: int) -> Loop:
         listed = self.tokens.take("[")  # sum([… for …]), as Python also has it
         outside, self.cost = self.cost, Cost()
+        deepest, self.deepest = self.deepest, self.depth
         loop = self.loop(function, self._nested(self.loosest, at), outside, at)
+        self.deepest = max(deepest, self.deepest)
         if not loop.clauses and self.tokens.text in (")", ",", "]"):
             cause = f"{function} needs a for clause, as in {function}(x[i] for i in range(n))"
             raise self.source.fault(at, cause)
@@ -250,22 +264,20 @@ class _Parser:
 
     def loop(self, function: str, body: Tree, outside: Cost, at: int) -> Loop:
         """Parse the clauses after a body, and hand the indices that they leave free outward."""
-        cost, seen = self.cost, self.variables_seen
+        cost = self.cost
         clauses: list[Clause] = []
         bound: set[str] = set()
         free: list[Index] = []
         while (word := self.tokens.text.lower()) == "for" or (clauses and word == "if"):
-            if len(clauses) == self.limits.formula_depth:
-                cause = f"it has more than the limit of {len(clauses)} nested clauses"
-                raise self.source.fault(self.tokens.at, cause, LimitExceededError)
             clause = self._clause(bound)
             clauses.append(clause)
+            self._reach(self.deepest + 1, clause.at)  # a clause is one more level around the body
             free += [index for index in clause.cost.free if index.name not in bound]
             if clause.index:
                 bound.add(clause.index)
         free[:0] = [index for index in cost.free if index.name not in bound]
         outside.free += free
-        self.cost, self.variables_seen = outside, seen
+        self.cost = outside
         return Loop(function, body, cost, clauses, not free, at)
 
     def _clause(self, bound: set[str]) -> Clause:

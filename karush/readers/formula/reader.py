@@ -144,5 +144,5 @@ def _row(
     # As in every format, a constant of 1e19 or more in size on the far side is no bound.
     if isinstance(smaller, Term) != isinstance(larger, Term):
         room = -cast(Constant, smaller) if isinstance(larger, Term) else larger
-        side = (room >= NO_BOUND) * NO_BOUND
+        side = cast(Constant, (room >= NO_BOUND) * NO_BOUND)
     return (-np.inf, body, side) if sign == "<=" else (0.0 - side, body, np.inf)

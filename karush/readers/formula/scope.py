@@ -46,7 +46,7 @@ class Scope:
         else:
             counts = np.full(self.size, span.counts, np.int64)
             ends = np.cumsum(counts)
-            taken = np.diff(np.clip(ends, first, last), prepend=first)
+            taken = np.diff(np.clip(ends, first, last), prepend=first).astype(np.int64)
             origins = np.repeat(np.arange(self.size), taken)
             places -= (ends - counts)[origins]
         places *= span.step if isinstance(span.step, float) else span.step[origins]

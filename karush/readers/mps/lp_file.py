@@ -26,14 +26,20 @@ _TYPOGRAPHY = str.maketrans(
 )
 _PLACE = re.compile(r"--> :(\d+):(\d+)")
 _HELP = re.compile(r"= help: (.*)")
+_QUOTED_LINE = re.compile(r"^ *\d+ \| (.{0,1000})", re.MULTILINE)
+_CURES = (
+    (r"(?<![^-+\s<>=:])\d+,\d", "write a decimal point, not a comma"),
+    (r"[<>=][^<>=]+[<>=]", "write a row with two sides as two rows"),
+    (r"(?i)^\s*(min|max)\w*\s*:", "this is the lp_solve dialect, so save it as CPLEX LP or MPS"),
+)
 _CAUSES = {
     "quadratic constraint": refusals.QUADRATIC_ROWS,
-    "SOS": refusals.SPECIAL_SETS,
-    "indicator": refusals.INDICATORS,
+    "SOS constraints": refusals.SPECIAL_SETS,
+    "indicator constraints": refusals.INDICATORS,
     "found end of file": "The file ends without its End line, so it may have been cut short",
 }
 _LEFT_CONSTANT = "constant on the left-hand side"
-_HARMLESS = ("appears more than once",)
+_REPEATED = "appears more than once"
 
 # HiGHS ignores a constant on the left of a row, so it is given this column to multiply.
 _ONE = "karush_constant_term"
@@ -53,13 +59,15 @@ _ROW_TOKEN = re.compile(
 def read_lp(content: bytes, relax_integers: bool, limits: Limits) -> QuadraticProblem:
     if not content.isascii():
         content = content.decode().translate(_TYPOGRAPHY).encode()
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     reading = parse("lp", content)
     ignored = next((text for text in reading.warnings if _LEFT_CONSTANT in text), None)
     corrected = ignored and reading.model is not None and _ONE.encode() not in content
     if ignored and corrected:
         reading = parse("lp", _keep_constants(content, _position(ignored)[0]))
     for complaint in reading.errors + reading.warnings:
-        if reading.model is None or not any(words in complaint for words in _HARMLESS):
+        if reading.model is None or _REPEATED not in complaint:
             raise _refusal(complaint)
     if reading.model is None:
         raise InvalidProblemError("The LP file cannot be read.")
@@ -82,7 +90,7 @@ def _problem(reading: Reading, relax_integers: bool, limits: Limits) -> Quadrati
         raise InvalidProblemError(f"{refusals.SEMI_CONTINUOUS}: {refusals.some(semi)}.")
     integers = [name for name, kind in special if kind != kinds.kContinuous]
     reading.notes.extend(refusals.relax(integers, relax_integers))
-    if reading.warnings:
+    if any(f"`{_ONE}`" not in warning for warning in reading.warnings):
         reading.notes.append("A variable appears twice in one row; its coefficients were added.")
     sense = 1 if lp.sense_ == highspy.ObjSense.kMinimize else -1
     return to_problem(reading, columns, _row_names(lp.row_names_, lp.num_row_), sense)
@@ -111,6 +119,8 @@ def _refusal(message: str) -> InvalidProblemError:
     cause = message.partition("\n")[0][:200].replace(" by HiGHS", "")
     if cure := _HELP.search(message):
         cause += f"; {cure[1][:200]}"
+    if "expected" in cause and (quoted := _QUOTED_LINE.search(message)):
+        cause += next((f"; {cure}" for sign, cure in _CURES if re.search(sign, quoted[1])), "")
     cause = next((ours for words, ours in _CAUSES.items() if words in cause), cause)
     line, column = _position(message)
     if not line:

@@ -38,7 +38,6 @@ def _read_plain(content: bytes, limits: Limits) -> QuadraticProblem | None:
         return None
     lp = reading.model.lp_
     names = lp.col_names_, lp.row_names_
-    # The free-format parser takes a column called NAME, for one, for the start of a section.
     if (lp.num_col_, lp.num_row_, *map(len, names)) != (columns, rows) * 2:
         return None
     return to_problem(reading, *names, -1 if opening["maximum"] else 1)

@@ -16,7 +16,7 @@ Bytes = NDArray[np.uint8]
 
 IRREGULAR, FREE, FIXED, _TABLE_FULL = range(4)
 
-_MIXER = 0x100000001B3
+_MIXER = 0x1E3779B97F4A7C15
 
 
 def _hash_of(word: bytes) -> int:
@@ -32,6 +32,8 @@ _SECTIONS = np.array(
 )
 _N, _E, _L, _G = (_hash_of(kind) for kind in b"N E L G".split())
 _LO, _UP, _FX, _MI, _PL, _FR = (_hash_of(kind) for kind in b"LO UP FX MI PL FR".split())
+# The free-format parser takes these, in any case, for a new section wherever they start a line.
+_KEYWORDS = tuple(_hash_of(word) for word in b"NAME OBJSENSE QSECTION QCMATRIX CSECTION".split())
 _LOWER, _UPPER = 1, 2
 # Rows, columns and pairs of columns share one table of names; these keep them apart.
 _AS_COLUMN, _AS_PAIR = 0x5BD1E9955BD1E995, 0x2545F4914F6CDD1D
@@ -89,6 +91,8 @@ def _survey(text: Bytes, words: Integers, keys: Integers, marks: Indices) -> tup
         layout = _layout(text, line, words, count, typed, first)
         plain = layout != IRREGULAR and (not in_set or owner in (0, name))
         fixed, free = fixed and layout == FIXED, free and not unnamed
+        if free and name != owner:
+            free = not _is_keyword(text, words[_START, 0], words[_END, 0])
 
         if section == _ROWS:
             plain = plain and count == 2 and _enter(keys, name)
@@ -176,7 +180,7 @@ def _products(words: Integers, count: int, keys: Integers) -> bool:
     column = _slot(keys, words[_HASH, 0] ^ _AS_COLUMN)
     for place in range(1, count, 2):
         other = _slot(keys, words[_HASH, place] ^ _AS_COLUMN)
-        pair = (min(column, other) << 32 | max(column, other)) * _MIXER ^ _AS_PAIR
+        pair = _mix(min(column, other) << 32, max(column, other)) ^ _AS_PAIR
         if keys[column] == 0 or keys[other] == 0 or not _enter(keys, pair):
             return False
     return True
@@ -195,7 +199,7 @@ def _split(text: Bytes, line: int, words: Integers) -> tuple[int, int, bool]:
         elif text[at] > ord(" "):
             words[_START, count], value, bits = at, 0, 0
             while at < size and text[at] > ord(" "):
-                value, bits = (value + text[at]) * _MIXER, bits | text[at]
+                value, bits = _mix(value, text[at]), bits | text[at]
                 at += one
             words[_END, count], words[_HASH, count] = at, value
             count, spaces_only = min(count + 1, 7), spaces_only and bits < 128
@@ -205,7 +209,15 @@ def _split(text: Bytes, line: int, words: Integers) -> tuple[int, int, bool]:
             elif text[at] != ord("\r") or (at + one < size and text[at + one] != ord("\n")):
                 count = 7
             at += one
-    return np.int64(at) + 1, count, spaces_only  # type: ignore[return-value]
+    return int(np.int64(at)) + 1, count, spaces_only
+
+
+@helper
+def _is_keyword(text: Bytes, first: int, end: int) -> bool:
+    value = 0
+    for at in range(first, end):
+        value = _mix(value, text[at] & ~32)
+    return value in _KEYWORDS
 
 
 @helper
@@ -226,9 +238,15 @@ def _is_number(text: Bytes, first: int, end: int) -> bool:
 
 
 @helper
+def _mix(value: int, more: int) -> int:
+    """One step of the hash. Unsigned, since the compiler assumes that signed numbers never wrap."""
+    return int(np.int64((np.uint64(value) + np.uint64(more)) * np.uint64(_MIXER)))
+
+
+@helper
 def _slot(keys: Integers, key: int) -> int:
     """Where a key is in the table, or the empty place where it would go."""
-    slot = ((key ^ key >> 29) * _AS_PAIR >> 32) & (len(keys) - 1)
+    slot = (_mix(key, key >> 29) >> 32) & (len(keys) - 1)
     while keys[slot] != 0 and keys[slot] != key:
         slot = (slot + 1) & (len(keys) - 1)
     return slot

@@ -104,7 +104,7 @@ def _read(content: bytes, split: Callable[[str], list[str]], limits: Limits) -> 
 def _is_name(file: Sections, section: str, words: list[str]) -> bool:
     """Whether an indented * starts a name and not a comment."""
     known = len(words) in (3, 5) and (words[1] in file.rows or words[1] in file.columns)
-    return known and words[0] != "*" and section in _SECTIONS
+    return known and section in _SECTIONS
 
 
 def _is_heading(line: str, words: list[str], section: str) -> bool:

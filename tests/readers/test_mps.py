@@ -1,0 +1,165 @@
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from karush.errors import InvalidProblemError, LimitExceededError
+from karush.limits import Limits
+from karush.readers.mps import survey
+from tests.readers.builders import FIXED_MPS, PLANT, contents, read_text
+
+INF = np.inf
+FREE_MPS = re.sub(" +", " ", FIXED_MPS)
+WOOD = " WOOD COST -4 DEMAND 5\n WOOD BLEND 1e-01\n"
+MARKED = f" M1 'MARKER' 'INTORG'\n{WOOD} M2 'MARKER' 'INTEND'\n"
+
+
+def edited(old, new):
+    assert old in FREE_MPS
+    return FREE_MPS.replace(old, new)
+
+
+@pytest.mark.parametrize(
+    ("text", "verdict"),
+    [
+        (FIXED_MPS, survey.FIXED),
+        (re.sub("RHS1|RNG1|BND1", "    ", FIXED_MPS), survey.FIXED),
+        (FREE_MPS, survey.FREE),
+        (edited("1.5", "0.15D1"), survey.IRREGULAR),
+        (re.sub("RHS1|RNG1|BND1", "", FREE_MPS), survey.IRREGULAR),
+        (edited("RHS1", "HOURS"), survey.IRREGULAR),
+        (edited("BND1", "WOOD"), survey.IRREGULAR),
+        (edited("\n ", "\n"), survey.IRREGULAR),
+        (edited("HOURS 3", "HOURS 3 $ a comment"), survey.IRREGULAR),
+        (edited("QUADOBJ", "QMATRIX\n WOOD STEEL 1"), survey.IRREGULAR),
+        (edited("QUADOBJ", "QSECTION COST"), survey.IRREGULAR),
+        (edited("BOUNDS\n", "bounds\n pl BND1 STEEL\n"), survey.IRREGULAR),
+    ],
+)
+def test_every_route_reads_the_same_model(text, verdict):
+    assert survey.survey(memoryview(text[text.index("ROWS") :].encode()))[0] == verdict
+    problem = read_text(text)
+    assert (contents(problem), problem.warnings) == (PLANT, [])
+
+
+@pytest.mark.parametrize("name", ["name", "OBJSENSE", "QSECTION", "RHS", "MAX", "*W", "$W"])
+@pytest.mark.parametrize("text", [FIXED_MPS, FREE_MPS])
+def test_a_column_may_be_named_like_a_keyword(text, name):
+    renamed = re.sub("WOOD {0,4}(?= |\n)", name.ljust(8), text)
+    assert contents(read_text(renamed)) == {**PLANT, "columns": ["STEEL", name]}
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "OBJSENSE\n MAX",
+        "OBJSENSE MAXIMIZE",
+        "objsense\nmaximise",
+        "OBJSENS\n MAX",
+        "*SENSE:Maximize",
+    ],
+)
+def test_every_way_to_maximise(opening):
+    assert contents(read_text(edited("ROWS", f"{opening}\nROWS"))) == {**PLANT, "sense": -1}
+
+
+@pytest.mark.parametrize(
+    ("text", "changes", "warning"),
+    [
+        (FIXED_MPS.replace("STEEL", "ST EL"), {"columns": ["ST EL", "WOOD"]}, "spaces"),
+        (edited("HOURS 3", "HOURS 3 BLEND 1e-12"), {}, "1e-12"),
+        (
+            edited(" G ", " N NOTE\n G ").replace("HOURS 3", "HOURS 3 NOTE 9"),
+            {},
+            "were dropped: NOTE",
+        ),
+        (edited(" G ", " N NOTE\n G ").replace("RANGES", " RHS1 NOTE 9\nRANGES"), {}, "NOTE"),
+        (edited("ROWS", "OBJNAME COST\nROWS\n N OTHER"), {}, "OTHER"),
+        (edited("RANGES", " RHS2 HOURS 99\nRANGES"), {}, "RHS2"),
+        (edited("QUADOBJ", " UP BND2 STEEL 99\nQUADOBJ"), {}, "BND2"),
+        (edited("STEEL 8", "STEEL -8"), {"bounds": [[-INF, -8], [-INF, INF]]}, "negative upper"),
+        (FREE_MPS + "Sent from my phone\n", {}, "after ENDATA"),
+    ],
+)
+def test_what_is_passed_over_is_reported(text, changes, warning):
+    problem = read_text(text)
+    assert contents(problem) == {**PLANT, **changes}
+    assert [warning in text for text in problem.warnings] == [True]
+
+
+@pytest.mark.parametrize("text", [FIXED_MPS, FREE_MPS, edited("1.5", "1.5D0")])
+def test_large_sides_are_none_and_large_coefficients_stay(text):
+    text = re.sub(r"(STEEL +)8", r"\g<1>1e30", re.sub(r"(HOURS +)3", r"\g<1>1e21", text))
+    found = contents(read_text(re.sub(r"   6|(?<=DEMAND )6", "1e30", text)))
+    assert (found["bounds"][0], found["sides"][0]) == ([0, INF], [-INF, INF])
+    assert found["A"][1] == [1e21, 0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("ENDATA", "QCMATRIX HOURS\n STEEL STEEL 1\nENDATA", "Quadratic constraints"),
+        ("QUADOBJ", "QSECTION HOURS", "Quadratic constraints"),
+        ("ENDATA", "SOS\n S1 SOS s1 1\n STEEL 1\n WOOD 2\nENDATA", "SOS"),
+        ("ENDATA", "INDICATORS\n IF HOURS STEEL 1\nENDATA", "Indicator"),
+        (" UP BND1", " SC BND1", "Semi-continuous"),
+        ("ENDATA\n", "ENDATA\nQUADOBJ\n WOOD WOOD 1\nENDATA\n", "follows ENDATA"),
+        ("ROWS", "OBJSENSE\n UP\nROWS", "line 4 .* MAX or MIN"),
+        ("RANGES", "RANGE", "not a known section"),
+        (" L HOURS", " L HOURS\n G HOURS", "line 7 .* duplicate"),
+        ("RHS\n", " STEEL BLEND 1\nRHS\n", "'STEEL' is a duplicate"),
+        ("HOURS 3", "HOURS 3 COST 1", "duplicate"),
+        ("RANGES", " RHS1 HOURS 1\nRANGES", "duplicate"),
+        ("QUADOBJ", " UP BND1 STEEL 9\nQUADOBJ", "duplicate"),
+        ("ENDATA", " WOOD STEEL 1\nENDATA", "one triangle"),
+        ("QUADOBJ", "QMATRIX", "not symmetric"),
+        ("RHS1 COST", "RHS2 COST", "second RHS set"),
+        ("HOURS 3", "HOUSR 3", "line 10 .*'HOUSR' is not listed under ROWS"),
+        ("BND1 STEEL", "BND1 STEAL", "'STEAL' is not listed under COLUMNS"),
+        ("1.5", "1,5", "decimal point"),
+        ("1.5", "NaN", "not a number"),
+        ("1.5", "1e999", "infinite"),
+        ("QUADOBJ", " LO BND1 STEEL 9\nQUADOBJ", "STEEL has its lower bound 9"),
+    ],
+)
+def test_what_would_change_the_problem_is_refused(old, new, words):
+    with pytest.raises(InvalidProblemError, match=words):
+        read_text(edited(old, new), relax_integers=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "bounds"),
+    [
+        (edited(WOOD, MARKED), [-INF, INF]),
+        (edited(WOOD, MARKED).replace(" MI BND1 WOOD\n", ""), [0, 1]),
+        (edited(" MI BND1 WOOD", " BV BND1 WOOD"), [0, 1]),
+        (edited(" MI BND1 WOOD", " UI BND1 WOOD 5"), [0, 5]),
+    ],
+)
+def test_integers_are_refused_unless_relaxed(text, bounds):
+    with pytest.raises(InvalidProblemError, match=r"integer variables \(WOOD\).*relax_integers"):
+        read_text(text)
+    problem = read_text(text, relax_integers=True)
+    assert contents(problem) == {**PLANT, "bounds": [[0, 8], bounds]}
+    assert "relaxed" in problem.warnings[-1]
+
+
+def test_a_file_cut_anywhere_is_refused():
+    for length in range(len(FIXED_MPS) - 1):
+        with pytest.raises(InvalidProblemError):
+            read_text(FIXED_MPS[:length], "a.mps")
+
+
+def test_many_short_names_outgrow_the_first_table():
+    text = "ROWS\n N c\nCOLUMNS\n" + "".join(f" x{j} c {j}\n" for j in range(3000)) + "ENDATA"
+    assert survey.survey(memoryview(text.encode())) == (survey.FREE, 3000, 0)
+    assert read_text(text).functions.q.tolist() == list(range(3000))
+    with pytest.raises(LimitExceededError):
+        read_text(text, limits=Limits(variables=2999))
+
+
+def test_threads_do_not_mix_their_files():
+    texts = [edited("1.5", str(cost)) for cost in range(40)]
+    with ThreadPoolExecutor(4) as pool:
+        assert [problem.functions.q[0] for problem in pool.map(read_text, texts)] == list(range(40))
