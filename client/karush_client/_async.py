@@ -1,7 +1,7 @@
 """The client for asyncio."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from typing import Any, Self
 
 import httpx
@@ -9,7 +9,6 @@ import httpx
 from karush_client._events import EventReader
 from karush_client._models import Batch, Iteration, Job, Json, Result, State
 from karush_client._protocol import (
-    FIRST_WAIT,
     Conversation,
     JobRef,
     Options,
@@ -40,9 +39,9 @@ class AsyncClient:
 
     async def solve(self, problem: Problem, options: Options = None, **fields: Any) -> Result:
         """Cancelling the task cancels the job."""
-        job = await self.submit(problem, options, wait=FIRST_WAIT, **fields)
+        job = await self.submit(problem, options, **fields)
         try:
-            return result_of(job if job.ended else await self.wait(job))
+            return result_of(await self.wait(job))
         except asyncio.CancelledError:
             await self._run(self._protocol.abandon(job))
             raise
@@ -68,7 +67,7 @@ class AsyncClient:
     async def wait(self, job: JobRef, timeout: float | None = None) -> Job:
         return await self._run(self._protocol.wait(job, timeout))
 
-    async def stream(self, job: JobRef) -> AsyncIterator[Iteration | Job]:
+    async def stream(self, job: JobRef) -> AsyncGenerator[Iteration | Job, None]:
         protocol, reader, outage = self._protocol, EventReader(), Outage(self.url)
         while True:
             request = protocol.request("GET", f"{job_path(job)}/events", reader.resume())

@@ -29,8 +29,6 @@ Options = Mapping[str, Any] | None
 DEFAULT_URL = "http://127.0.0.1:8000"
 # Under the minute after which proxies commonly drop a silent connection.
 LONGEST_WAIT = 30.0
-# `solve` learns a job's id only after this wait, and until then cannot cancel the job.
-FIRST_WAIT = 0.5
 # An address that has never answered is more likely wrong than restarting.
 FIRST_PATIENCE, PATIENCE = 2.0, 120.0
 PAGE = 100

@@ -9,7 +9,6 @@ import httpx
 from karush_client._events import EventReader
 from karush_client._models import Batch, Iteration, Job, Json, Result, State
 from karush_client._protocol import (
-    FIRST_WAIT,
     Conversation,
     JobRef,
     Options,
@@ -49,9 +48,9 @@ class Client:
         Options come as a mapping or as keywords. Ctrl-C cancels the job. Raises `JobFailedError`
         where there is no result; an infeasible problem has one.
         """
-        job = self.submit(problem, options, wait=FIRST_WAIT, **fields)
+        job = self.submit(problem, options, **fields)
         try:
-            return result_of(job if job.ended else self.wait(job))
+            return result_of(self.wait(job))
         except KeyboardInterrupt:
             self._run(self._protocol.abandon(job))
             raise

@@ -1,0 +1,29 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+EXPECTED = {
+    "compare_methods.py": r"(?s)(optimal +0\.8000.*){10}highs: ",
+    "efficient_frontier.py": r"(.*%.*%.*\n){8}.*infeasible",
+    "infeasible_plan.py": r"(?s)bread_order.*cake_order.*oven .*optimal, profit",
+    "portfolio.py": r"(?s)optimal \(global\).*Volatility \d",
+    "predictive_control.py": r"Final angle -?0\.0",
+    "pyomo_fit.py": r"dose +(9\.9|10\.0)\d+\nabsorption +1\.(49|50)\d\nclearance +0\.(29|30)",
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_example(client, capsys, path):
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(EXPECTED[path.name], capsys.readouterr().out)
+
+
+def test_the_python_in_the_manual_runs(client, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(), re.DOTALL)
+    (tmp_path / "manual.py").write_text("\n".join(blocks))
+    names = runpy.run_path(str(tmp_path / "manual.py"))
+    assert names["result"].status == "optimal"
+    assert names["model"].dual[names["model"].budget] == pytest.approx(1.5)
