@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from karush.arrays import Floats, Mask, kernel
-from karush.qp.interior_point.model import Model, Point, Sides
-from karush.sparse import Matrix
+from karush.qp.interior_point.layout import Point, Sides, Triangle
+from karush.qp.interior_point.model import Model
 
 _ROUNDING = 1e-15
 _TINY = 1e-100
@@ -38,19 +38,19 @@ class Measures(NamedTuple):
 
 
 def measure(model: Model, point: Point, absolute: bool) -> Measures:
-    residual, side_residual, figures = _measure(
-        model.P, model.q, model.constant, model.A, model.lower, model.equalities, model.sides,
-        model.scale, model.cost_scale, point, 0.0 if absolute else 1.0,
+    residual, side_residual = np.zeros(model.n + model.m), np.empty(model.side_count)
+    figures = _measure(
+        model.triangle, model.q, model.constant, model.lower, model.equalities, model.sides,
+        model.scale, model.cost_scale, point, 0.0 if absolute else 1.0, residual, side_residual,
     )  # fmt: skip
     return Measures(residual, side_residual, *figures)
 
 
 @kernel
 def _measure(
-    P: Matrix,
+    triangle: Triangle,
     q: Floats,
     constant: float,
-    A: Matrix,
     lower: Floats,
     equalities: Mask,
     sides: Sides,
@@ -58,28 +58,27 @@ def _measure(
     cost_scale: float,
     point: Point,
     relative: float,
-) -> tuple[Floats, Floats, tuple[float, ...]]:
-    x, y, slack, price = point
+    residual: Floats,
+    side_residual: Floats,
+) -> tuple[float, ...]:
+    (x, y, slack, price), (owner, sign, levels) = point, sides
+    indptr, indices, entries = triangle
     n, m = len(x), len(y)
-    residual, pull, values = np.zeros(n + m), np.zeros(n), np.empty(n + m)
-    indptr, indices, _ = P.pattern
+    pull, values = np.zeros(n), np.empty(n + m)
     for row in range(n):
-        values[row], total = x[row], 0.0
+        values[row], own, total = x[row], x[row], 0.0
         for entry in range(indptr[row], indptr[row + 1]):
-            column = indices[entry]
-            total += P.values[entry] * x[column]
-            if column != row:
-                residual[column] += P.values[entry] * x[row]
+            total += entries[entry] * x[indices[entry]]
+            residual[indices[entry]] += entries[entry] * own
         residual[row] += total
 
     primal = feasibility = margin = gap = 0.0
     longest = heaviest = reach = drift = _TINY
-    indptr, indices, _ = A.pattern
     for row in range(m):
-        i, total = n + row, 0.0
-        for entry in range(indptr[row], indptr[row + 1]):
-            total += A.values[entry] * x[indices[entry]]
-            pull[indices[entry]] += A.values[entry] * y[row]
+        i, own, total = n + row, y[row], 0.0
+        for entry in range(indptr[i], indptr[i + 1]):
+            total += entries[entry] * x[indices[entry]]
+            pull[indices[entry]] += entries[entry] * own
         values[i], heaviest = total, max(heaviest, abs(y[row]))
         if equalities[row]:
             residual[i] = total - lower[i]
@@ -90,17 +89,17 @@ def _measure(
             gap += y[row] * residual[i]
             drift += abs(total) * max(1.0, abs(y[row]))
 
-    side_residual, products = np.empty(len(slack)), 0.0
+    products = 0.0
     for k in range(len(slack)):
-        i, level = sides.owner[k], sides.level[k]
-        value = sides.sign[k] * values[i]
+        i, level = owner[k], levels[k]
+        value = sign[k] * values[i]
         side_residual[k] = value - level - slack[k]
         primal, heaviest = max(primal, abs(side_residual[k])), max(heaviest, price[k])
         if value < level:
             unit = max(min(1.0, scale[i]), relative * abs(level))
             feasibility = max(feasibility, (level - value) / unit)
         if i < n:
-            pull[i] += sides.sign[k] * price[k]
+            pull[i] += sign[k] * price[k]
         products += slack[k] * price[k]
         margin += price[k] * level
         gap += price[k] * (value - level)
@@ -119,7 +118,7 @@ def _measure(
 
     count, unit = max(1, len(slack)), min(1.0, cost_scale)
     mu, objective = products / count, 0.5 * curvature + slope + constant
-    figures = (
+    return (
         mu,
         abs(gap - products) / count,
         max(primal, mu / heaviest, _ROUNDING * longest),
@@ -130,4 +129,3 @@ def _measure(
         margin / reach,
         -slope / (max(0.0, curvature - n * _ROUNDING * longest**2) + drift + 1.0),
     )
-    return residual, side_residual, figures

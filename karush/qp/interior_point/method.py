@@ -37,7 +37,7 @@ def qp_interior_point(
     diagnosis = Diagnosis(problem, accuracy.tolerance, _solve_auxiliary)
     model = Model(problem, settings.scaling)
     saddle = SaddleSystem(model)
-    if start.warm and len(model.sides.owner):
+    if start.warm and model.side_count:
         with suppress(Stalled):
             yield from _from_warm(model, saddle, start, settings, accuracy, diagnosis.watch)
     try:
@@ -75,7 +75,7 @@ def _from_warm(
     yield Iterate(start.x, start.y, start.z, unsettled=measures.error > accuracy.target)
     if settings.polish:
         weights = _WARM_POLISH_WEIGHT * balance, _WARM_POLISH_WEIGHT / balance
-        active = answer.price > 0
+        active = answer[3] > 0
         if found := polished(model, saddle, answer, active, weights, accuracy, accuracy.tolerance):
             yield found
     if settings.correctors is None:

@@ -5,31 +5,16 @@ bound reads sign·v[owner] − slack = level, with slack ≥ 0 and a price ≥ 0
 """
 
 from math import frexp, ldexp
-from typing import NamedTuple
 
 import numpy as np
 
 from karush.arrays import Floats, Indices, Mask, kernel, largest
 from karush.iterate import Iterate
 from karush.problem import QuadraticProblem
+from karush.qp.interior_point.layout import Point, Sides
 from karush.qp.interior_point.scaling import equilibrate
 from karush.settings.convex import Scaling
-from karush.sparse import Matrix
-
-
-class Sides(NamedTuple):
-    owner: Indices
-    sign: Floats
-    level: Floats
-
-
-class Point(NamedTuple):
-    """An iterate or a direction. On an inequality row, y is the signed sum of its sides' prices."""
-
-    x: Floats
-    y: Floats
-    slack: Floats
-    price: Floats
+from karush.sparse import Matrix, indices_of
 
 
 class Model:
@@ -41,69 +26,52 @@ class Model:
         P, q, A, constant = functions.P, functions.q, functions.A, functions.constant
         lower = np.concatenate((problem.lower, problem.row_lower))
         upper = np.concatenate((problem.upper, problem.row_upper))
-        kept = _open_entries(lower, upper, problem.n)
-        self._is_reduced = len(kept) < len(lower)
-        if self._is_reduced:
-            self._columns, self._rows = kept[kept < problem.n], kept[kept >= problem.n] - problem.n
-            self._fixed = np.where(problem.lower == problem.upper, problem.lower, 0.0)
-            constant, offsets, gradient, _ = problem.evaluate(self._fixed)
+        self._kept = kept = _open_entries(lower, upper, problem.n)
+        self._fixed = indices_of(problem.lower == problem.upper)
+        if len(kept) < len(lower):
+            columns, rows = kept[kept < problem.n], kept[kept >= problem.n] - problem.n
+            origin = np.where(problem.lower == problem.upper, problem.lower, 0.0)
+            constant, offsets, gradient, _ = problem.evaluate(origin)
             lower[problem.n :] -= offsets
             upper[problem.n :] -= offsets
-            lower, upper, q = lower[kept], upper[kept], gradient[self._columns]
-            P, A = P.select(self._columns, self._columns)[0], A.select(self._rows, self._columns)[0]
+            lower, upper, q = lower[kept], upper[kept], gradient[columns]
+            P, A = P.select(columns, columns)[0], A.select(rows, columns)[0]
         self.n, self.m = len(q), len(lower) - len(q)
         self.cost_scale = ldexp(1.0, -frexp(max(largest(q), largest(P.values)))[1])
-        self.P, self.A = (
-            Matrix(P.pattern, self.cost_scale * P.values),
-            Matrix(A.pattern, A.values.copy()),
-        )
-        self.scale = equilibrate(self.P, self.A, scaling)
+        self.P = Matrix(P.pattern, self.cost_scale * P.values)
+        self.A = Matrix(A.pattern, A.values.copy())
+        self.scale, self.triangle = equilibrate(self.P, self.A, scaling)
         self.q = self.cost_scale * q / self.scale[: self.n]
         self.constant = self.cost_scale * constant
         self.lower, self.upper = self.scale * lower, self.scale * upper
         self.equalities: Mask = lower[self.n :] == upper[self.n :]
-        self.sides = Sides(*_list_sides(self.lower, self.upper, self.equalities))
+        self.sides = _list_sides(self.lower, self.upper, self.equalities)
+        self.side_count = len(self.sides[0])
+
+    def empty_point(self) -> Point:
+        count = self.side_count
+        return np.empty(self.n), np.empty(self.m), np.empty(count), np.empty(count)
 
     def restrict(self, iterate: Iterate) -> tuple[Floats, Floats]:
         """The caller's x, and their multipliers (z, y) as one vector, in this model's terms."""
-        x, y, z = iterate.x, iterate.y, iterate.z
-        if self._is_reduced:
-            x, y, z = x[self._columns], y[self._rows], z[self._columns]
-        return x * self.scale[: self.n], np.concatenate((z, y)) * self.cost_scale / self.scale
+        multipliers = np.concatenate((iterate.z, iterate.y))[self._kept]
+        x = iterate.x[self._kept[: self.n]]
+        return x * self.scale[: self.n], multipliers * self.cost_scale / self.scale
 
     def restore(self, point: Point, is_polished: bool = False) -> Iterate:
         """The point in the caller's terms, inside the bounds."""
         problem = self.problem
-        x, y, z = _unscale(point, self.sides, self.scale, self.cost_scale)
-        if self._is_reduced:
-            x = _placed(x, self._columns, self._fixed.copy())
-            y = _placed(y, self._rows, np.zeros(problem.m))
-            z = _placed(z, self._columns, np.zeros(problem.n))
-        x = problem.clip(x)
-        if not (self._is_reduced or is_polished):
+        lower, upper = problem.lower, problem.upper
+        x, y, z = lower.copy(), np.zeros(len(problem.row_lower)), np.zeros(len(lower))
+        _unscale(point, self.sides, self.scale, self.cost_scale, self._kept, upper, x, y, z)
+        if not (len(self._fixed) or is_polished):
             return Iterate(x, y, z)
         # The multiplier of a variable that rests on its bound is whatever stationarity leaves.
         evaluation = problem.evaluate(x)
         rest = evaluation.gradient - evaluation.jacobian.transposed_times(y)
-        rests = x == np.where(rest > 0, problem.lower, problem.upper)
-        z = np.where(rests if is_polished else problem.lower == problem.upper, rest, z)
+        resting = x == np.where(rest > 0, lower, upper) if is_polished else self._fixed
+        z[resting] = rest[resting]
         return Iterate(x, y, z, evaluation=evaluation)
-
-
-def _placed(values: Floats, places: Indices, whole: Floats) -> Floats:
-    whole[places] = values
-    return whole
-
-
-@kernel
-def sum_prices(point: Point, sides: Sides) -> None:
-    """Sum y afresh on inequality rows, so that rounding never gives it a missing side's sign."""
-    n, last = len(point.x), -1
-    for k in range(len(sides.owner)):
-        i = sides.owner[k]
-        if i >= n:
-            point.y[i - n] = sides.sign[k] * point.price[k] + (point.y[i - n] if i == last else 0.0)
-        last = i
 
 
 @kernel
@@ -118,9 +86,9 @@ def _open_entries(lower: Floats, upper: Floats, n: int) -> Indices:
 
 
 @kernel
-def _list_sides(lower: Floats, upper: Floats, equalities: Mask) -> tuple[Indices, Floats, Floats]:
+def _list_sides(lower: Floats, upper: Floats, equalities: Mask) -> Sides:
     size, n = len(lower), len(lower) - len(equalities)
-    owner, sign, level = np.empty(2 * size, np.int32), np.empty(2 * size), np.empty(2 * size)
+    owner, sign, level = np.empty(2 * size, np.uint32), np.empty(2 * size), np.empty(2 * size)
     count = 0
     for i in range(size):
         if i < n or not equalities[i - n]:
@@ -133,15 +101,23 @@ def _list_sides(lower: Floats, upper: Floats, equalities: Mask) -> tuple[Indices
 
 @kernel
 def _unscale(
-    point: Point, sides: Sides, scale: Floats, cost_scale: float
-) -> tuple[Floats, Floats, Floats]:
-    n, m = len(point.x), len(point.y)
-    x, y, z = np.empty(n), np.empty(m), np.zeros(n)
-    for k in range(len(sides.owner)):
-        if sides.owner[k] < n:
-            z[sides.owner[k]] += sides.sign[k] * point.price[k]
+    point: Point,
+    sides: Sides,
+    scale: Floats,
+    cost_scale: float,
+    kept: Indices,
+    upper: Floats,
+    whole_x: Floats,
+    whole_y: Floats,
+    whole_z: Floats,
+) -> None:
+    """`whole_x` comes in holding the lower bounds."""
+    (x, y, _, price), (owner, sign, _) = point, sides
+    n, cost = len(x), 1 / cost_scale
     for i in range(n):
-        x[i], z[i] = point.x[i] / scale[i], z[i] * scale[i] / cost_scale
-    for i in range(m):
-        y[i] = point.y[i] * scale[n + i] / cost_scale
-    return x, y, z
+        whole_x[kept[i]] = min(max(x[i] / scale[i], whole_x[kept[i]]), upper[kept[i]])
+    for row in range(len(y)):
+        whole_y[kept[n + row] - len(whole_x)] = y[row] * scale[n + row] * cost
+    for k in range(len(owner)):
+        if owner[k] < n:
+            whole_z[kept[owner[k]]] += sign[k] * price[k] * scale[owner[k]] * cost

@@ -10,9 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from karush.arrays import Floats, Mask, kernel
+from karush.qp.interior_point.layout import Point, Sides
 from karush.qp.interior_point.measures import Measures
-from karush.qp.interior_point.model import Model, Point, Sides
+from karush.qp.interior_point.model import Model
 from karush.qp.interior_point.saddle import SaddleSystem
+
+# A solve goes unchecked while its error is expected to be negligible. That expectation starts from
+# the last check, and grows by this factor with each factorisation.
+_NEGLIGIBLE_ERROR = 1e-3
+_ERROR_GROWTH = 300.0
+
+# For each side θ, 1/slack and 1/price; and then for each variable and row, the change in its
+# multiplier if its own value were to stand still.
+_Scratch = tuple[Floats, Floats, Floats, Floats]
 
 
 class Step(NamedTuple):
@@ -28,25 +38,34 @@ class Step(NamedTuple):
 class NewtonSystem:
     def __init__(self, model: Model, saddle: SaddleSystem) -> None:
         self._sides, self._equalities, self._saddle = model.sides, model.equalities, saddle
-        self._theta = np.empty(len(model.sides.owner))
-        self._pull = np.empty(model.n + model.m)
+        size, count = model.n + model.m, model.side_count
+        self._scratch = np.empty(count), np.empty(count), np.empty(count), np.empty(size)
+        self._rhs = np.empty(size)
+        self._direction, self._spare = model.empty_point(), model.empty_point()
+        self._expected_error = np.inf
 
     def factor(self, point: Point, rho: float, delta: float) -> bool:
-        _weigh(self._sides, self._equalities, point, rho, delta, self._theta, self._saddle.diagonal)
-        return self._saddle.factor()
-
-    def step(self, point: Point, measures: Measures, change: Floats, refine: bool = True) -> Step:
-        """The step that removes the residuals and, to first order, adds `change` to slack·price."""
         saddle = self._saddle
-        terms = self._sides, point, measures.side_residual, change, self._theta, saddle.diagonal
-        rhs = _right_side(*terms, self._pull, measures.residual)
-        if refine:
+        _weigh(self._sides, self._equalities, point, rho, delta, self._scratch, saddle.diagonal)
+        self._expected_error *= _ERROR_GROWTH
+        return saddle.factor()
+
+    def step(self, measures: Measures, change: Floats, refine: bool = True) -> Step:
+        """The step that removes the residuals and, to first order, adds `change` to slack·price.
+
+        Its arrays are reused by the next call but one.
+        """
+        saddle, rhs = self._saddle, self._rhs
+        terms = self._sides, measures.side_residual, change, self._scratch, saddle.diagonal
+        _right_side(*terms, measures.residual, len(self._equalities), rhs)
+        if refine and self._expected_error > _NEGLIGIBLE_ERROR:
             solution, error = saddle.refined(rhs, measures.dual_room, measures.primal_room)
+            self._expected_error = max(error, 1e-12)
         else:
             solution, error = saddle.solve(rhs), 0.0
-        y, slack, price, primal_reach, dual_reach = _recover(*terms, self._pull, solution)
-        direction = Point(solution[: len(point.x)], y, slack, price)
-        return Step(direction, primal_reach, dual_reach, error)
+        self._direction, self._spare = self._spare, self._direction
+        primal_reach, dual_reach = _recover(*terms, solution, self._direction)
+        return Step(self._direction, primal_reach, dual_reach, error)
 
 
 @kernel
@@ -56,15 +75,18 @@ def _weigh(
     point: Point,
     rho: float,
     delta: float,
-    theta: Floats,
+    scratch: _Scratch,
     diagonal: Floats,
 ) -> None:
-    n = len(point.x)
+    (x, _, slack, price), (theta, per_slack, per_price, _), owner = point, scratch, sides[0]
+    n = len(x)
+    for k in range(len(theta)):
+        per_slack[k], per_price[k] = 1 / slack[k], 1 / price[k]
+        theta[k] = price[k] / (slack[k] + delta * price[k])
     for i in range(len(diagonal)):
         diagonal[i] = rho if i < n else 0.0
     for k in range(len(theta)):
-        theta[k] = point.price[k] / (point.slack[k] + delta * point.price[k])
-        diagonal[sides.owner[k]] += theta[k]
+        diagonal[owner[k]] += theta[k]
     for row in range(len(equalities)):
         diagonal[n + row] = delta if equalities[row] else 1 / diagonal[n + row]
 
@@ -72,51 +94,50 @@ def _weigh(
 @kernel
 def _right_side(
     sides: Sides,
-    point: Point,
     side_residual: Floats,
     change: Floats,
-    theta: Floats,
+    scratch: _Scratch,
     diagonal: Floats,
-    pull: Floats,
     residual: Floats,
-) -> Floats:
-    """`pull` is set to the change in each multiplier if its own value were to stand still."""
-    size, n, price = len(pull), len(point.x), point.price
-    for i in range(size):
+    m: int,
+    rhs: Floats,
+) -> None:
+    (owner, sign, _), (theta, _, per_price, pull) = sides, scratch
+    n = len(rhs) - m
+    for i in range(len(rhs)):
         pull[i] = 0.0
     for k in range(len(theta)):
-        pull[sides.owner[k]] += sides.sign[k] * theta[k] * (change[k] / price[k] - side_residual[k])
-    rhs = np.empty(size)
-    for i in range(n):
-        rhs[i] = pull[i] - residual[i]
-    for i in range(n, size):
-        rhs[i] = pull[i] * diagonal[i] - residual[i]
-    return rhs
+        pull[owner[k]] += sign[k] * theta[k] * (change[k] * per_price[k] - side_residual[k])
+    for i in range(len(rhs)):
+        rhs[i] = pull[i] * (1.0 if i < n else diagonal[i]) - residual[i]
 
 
 @kernel
 def _recover(
     sides: Sides,
-    point: Point,
     side_residual: Floats,
     change: Floats,
-    theta: Floats,
+    scratch: _Scratch,
     diagonal: Floats,
-    pull: Floats,
     solution: Floats,
-) -> tuple[Floats, Floats, Floats, float, float]:
-    n, m = len(point.x), len(point.y)
-    y, slack, price = np.empty(m), np.empty(len(theta)), np.empty(len(theta))
-    for row in range(m):
+    direction: Point,
+) -> tuple[float, float]:
+    (owner, sign, _), (theta, per_slack, per_price, pull) = sides, scratch
+    x, y, slack, price = direction
+    n = len(x)
+    for i in range(n):
+        x[i] = solution[i]
+    for row in range(len(y)):
         y[row] = -solution[n + row]
-    for k in range(len(theta)):
-        i = sides.owner[k]
-        price[k] = sides.sign[k] * (solution[i] if i < n else (pull[i] + solution[i]) * diagonal[i])
     slack_fall = price_fall = 1e-300
     for k in range(len(theta)):
-        inverse = 1 / point.price[k]
-        price[k] = theta[k] * (change[k] * inverse - side_residual[k] - price[k])
-        slack[k] = (change[k] - point.slack[k] * price[k]) * inverse
-        slack_fall = max(slack_fall, -slack[k] / point.slack[k])
-        price_fall = max(price_fall, -price[k] * inverse)
-    return y, slack, price, 1 / slack_fall, 1 / price_fall
+        i, aim = owner[k], change[k] * per_price[k]
+        moved = solution[i] if i < n else (pull[i] + solution[i]) * diagonal[i]
+        price[k] = theta[k] * (aim - side_residual[k] - sign[k] * moved)
+        fall = -price[k] * per_price[k]
+        slack[k] = aim + fall / per_slack[k]
+        if fall > price_fall:
+            price_fall = fall
+        if -slack[k] * per_slack[k] > slack_fall:
+            slack_fall = -slack[k] * per_slack[k]
+    return 1 / slack_fall, 1 / price_fall

@@ -6,8 +6,9 @@ import numpy as np
 
 from karush.iterate import Accuracy, Iterate, Stalled
 from karush.qp.interior_point.corrector import Corrected, advance, predictor_corrector
+from karush.qp.interior_point.layout import Point, sum_prices
 from karush.qp.interior_point.measures import measure
-from karush.qp.interior_point.model import Model, Point, sum_prices
+from karush.qp.interior_point.model import Model
 from karush.qp.interior_point.newton import NewtonSystem
 from karush.qp.interior_point.polish import polished
 from karush.qp.interior_point.saddle import SaddleSystem
@@ -44,7 +45,7 @@ class CentralPath:
         self._delta = settings.regularization / balance
         self._lengths_may_differ = settings.step_lengths == "separate"
         # The sides that seem to be active, and how many of them the last step changed.
-        self._active, self._changes = np.zeros(len(point.slack), np.bool_), len(point.slack)
+        self._active, self._changes = np.zeros(model.side_count, np.bool_), model.side_count
         self._polish_error = _POLISH_ERROR
         # The least error so far, and the steps taken since it last fell by much.
         self.least_error, self.idle_steps = inf, 0

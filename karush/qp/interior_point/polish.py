@@ -4,8 +4,9 @@ import numpy as np
 
 from karush.arrays import Floats, Mask, kernel
 from karush.iterate import Accuracy, Iterate
+from karush.qp.interior_point.layout import Point, Sides, sum_prices
 from karush.qp.interior_point.measures import measure
-from karush.qp.interior_point.model import Model, Point, Sides, sum_prices
+from karush.qp.interior_point.model import Model
 from karush.qp.interior_point.saddle import SaddleSystem, remainder
 
 # On the diagonal, this keeps a variable on its bound, or an inactive row's multiplier at zero.
@@ -33,7 +34,8 @@ def polished(
     it gives one near `start`.
     """
     n, active, last_wrong = model.n, active.copy(), np.inf
-    unknowns = np.concatenate((start.x, -start.y))
+    x, y, _, _ = start
+    unknowns = np.concatenate((x, -y))
     rhs = np.concatenate((-model.q, np.where(model.equalities, model.lower[n:], 0.0)))
     best, error_to_beat = None, max(error_to_beat, accuracy.target)
     for rounds in range(1, _ROUNDS + 1):
@@ -44,7 +46,7 @@ def polished(
             break
         unknowns, left = _converge(model, saddle, unknowns, rhs, free)
         slack, price, wrong = _revise(model.sides, n, unknowns, rhs, left, active)
-        point = Point(unknowns[:n], -unknowns[n:], slack, price)
+        point = unknowns[:n], -unknowns[n:], slack, price
         sum_prices(point, model.sides)
         error = measure(model, point, accuracy.absolute).error
         if error <= error_to_beat:
@@ -61,11 +63,12 @@ def _converge(
     model: Model, saddle: SaddleSystem, unknowns: Floats, rhs: Floats, free: Floats
 ) -> tuple[Floats, Floats]:
     """Refine against the equations without regularisation, and give what is left of them too."""
-    exact = model.P, model.A, np.zeros(len(rhs))
-    left, size = remainder(*exact, unknowns, rhs, 1.0, 1.0)[0], np.inf
+    left, size = np.empty(len(rhs)), np.inf
+    exact = model.triangle, np.zeros(len(rhs)), rhs, model.n, 1.0, 1.0
+    remainder(unknowns, left, *exact)
     for _ in range(_REFINEMENTS):
         unknowns = unknowns + free * saddle.solve(free * left)
-        left = remainder(*exact, unknowns, rhs, 1.0, 1.0)[0]
+        remainder(unknowns, left, *exact)
         previous, size = size, _excess(left, free, unknowns, rhs, model.n)
         if not _ROUNDING / 10 < size < 0.3 * previous:
             break
@@ -99,12 +102,12 @@ def _hold(
 ) -> Floats:
     """Set up the equations of the active sides. Gives 0 for each pinned unknown, otherwise 1."""
     size, n = len(rhs), len(rhs) - len(equalities)
-    free = np.empty(size)
+    (owner, sign, level), free = sides, np.empty(size)
     for i in range(size):
         free[i] = i < n or equalities[i - n]
     for k in range(len(active)):
         if active[k]:
-            i, side = sides.owner[k], sides.sign[k] * sides.level[k]
+            i, side = owner[k], sign[k] * level[k]
             if free[i] == (i >= n):  # Its other side is held already.
                 active[k] = False
             elif i < n:
@@ -123,6 +126,7 @@ def _revise(
     sides: Sides, n: int, unknowns: Floats, rhs: Floats, left: Floats, active: Mask
 ) -> tuple[Floats, Floats, int]:
     """Slacks and prices, cut off at zero. A side with a negative one changes its place."""
+    owner, signs, level = sides
     longest = heaviest = 0.0
     for i in range(len(rhs)):
         if i < n:
@@ -131,13 +135,13 @@ def _revise(
             heaviest = max(heaviest, abs(unknowns[i]))
     slack, price, wrong = np.zeros(len(active)), np.zeros(len(active)), 0
     for k in range(len(active)):
-        i, sign = sides.owner[k], sides.sign[k]
+        i, sign = owner[k], signs[k]
         if active[k]:
             amount, noise = -sign * (left[i] if i < n else unknowns[i]), _ROUNDING * heaviest
             price[k] = max(amount, 0.0)
         else:
             value = unknowns[i] if i < n else rhs[i] - left[i]
-            amount, noise = sign * value - sides.level[k], _ROUNDING * longest
+            amount, noise = sign * value - level[k], _ROUNDING * longest
             slack[k] = max(amount, 0.0)
         if amount < -noise:
             active[k] = not active[k]

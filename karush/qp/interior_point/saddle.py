@@ -4,8 +4,8 @@ import numpy as np
 
 from karush.arrays import Floats, kernel
 from karush.linalg.kkt import KktSystem
+from karush.qp.interior_point.layout import Triangle
 from karush.qp.interior_point.model import Model
-from karush.sparse import Matrix
 
 _REFINEMENTS = 4
 # Refinement stops once the error takes no more than this part of the room that it was given.
@@ -18,7 +18,7 @@ _SETBACKS_BEFORE_PIVOTING = 8
 class SaddleSystem:
     def __init__(self, model: Model) -> None:
         self._P, self._A = model.P, model.A
-        self._equalities = model.equalities
+        self._triangle, self._n, self._equalities = model.triangle, model.n, model.equalities
         # Putting off the equality rows' pivots is far more stable. It costs an LP next to no fill,
         # but can cost a QP much, which therefore waits until it is needed.
         self._is_careful, self._setbacks = False, 0
@@ -44,25 +44,23 @@ class SaddleSystem:
 
     def factor(self) -> bool:
         """Factor with the present `diagonal`, which holds D and then E. False on a breakdown."""
-        n = self._A.pattern.columns
-        primal, dual = self.diagonal[:n], self.diagonal[n:]
-        return self._kkt.factor(self._P.values, primal, self._A.values, dual).zero < len(
-            self.diagonal
-        )
+        primal, dual = self.diagonal[: self._n], self.diagonal[self._n :]
+        inertia = self._kkt.factor(self._P.values, primal, self._A.values, dual)
+        return inertia.zero < len(self.diagonal) or len(self.diagonal) == 0
 
     def solve(self, rhs: Floats) -> Floats:
         return self._kkt.solve_once(rhs)
 
     def refined(self, rhs: Floats, dual_room: float, primal_room: float) -> tuple[Floats, float]:
         """The solution, and the largest part of its room that any equation's error takes."""
-        matrix = self._P, self._A, self.diagonal
-        solution = self.solve(rhs)
-        left, error = remainder(*matrix, solution, rhs, dual_room, primal_room)
+        solution, left = self.solve(rhs), np.empty(len(rhs))
+        equations = self._triangle, self.diagonal, rhs, self._n, dual_room, primal_room
+        error = remainder(solution, left, *equations)
         for _ in range(_REFINEMENTS):
             if error <= _ENOUGH:
                 break
             improved, previous = solution + self.solve(left), error
-            left, latest = remainder(*matrix, improved, rhs, dual_room, primal_room)
+            latest = remainder(improved, left, *equations)
             if latest < previous:
                 solution, error = improved, latest
             if not latest < 0.5 * previous:
@@ -78,33 +76,34 @@ class SaddleSystem:
 
 @kernel
 def remainder(
-    P: Matrix,
-    A: Matrix,
-    diagonal: Floats,
     solution: Floats,
+    left: Floats,
+    triangle: Triangle,
+    diagonal: Floats,
     rhs: Floats,
+    n: int,
     dual_room: float,
     primal_room: float,
-) -> tuple[Floats, float]:
-    """rhs − K·solution, and the most that any entry takes of its room beyond rounding error."""
-    size, n = len(rhs), A.pattern.columns
-    left, terms = np.empty(size), np.empty(size)
-    for row in range(size):
-        matrix, place = (P, row) if row < n else (A, row - n)
-        indptr, indices, _ = matrix.pattern
-        total = (diagonal[row] if row < n else -diagonal[row]) * solution[row]
-        magnitude = abs(total)
-        for entry in range(indptr[place], indptr[place + 1]):
-            column, value = indices[entry], matrix.values[entry]
-            total += value * solution[column]
-            magnitude += abs(value * solution[column])
-            if column != row:
-                left[column] -= value * solution[row]
-                terms[column] += abs(value * solution[row])
-        left[row], terms[row] = rhs[row] - total, magnitude
-    error = total = 0.0
-    for row in range(size):
-        room = (dual_room if row < n else primal_room) + _ROUNDING * terms[row]
-        error = max(error, abs(left[row]) / room)
-        total += left[row]
-    return left, error if np.isfinite(total) else np.inf
+) -> float:
+    """Put rhs − K·solution in `left`. Gives the most that any entry takes of its room."""
+    indptr, indices, values = triangle
+    for row in range(len(rhs)):
+        own, total = solution[row], 0.0
+        left[row] = rhs[row] - (diagonal[row] if row < n else -diagonal[row]) * own
+        for entry in range(indptr[row], indptr[row + 1]):
+            total += values[entry] * solution[indices[entry]]
+            left[indices[entry]] -= values[entry] * own
+        left[row] -= total
+    longest = heaviest = 0.0
+    for row in range(len(rhs)):
+        if row < n:
+            longest = max(longest, abs(solution[row]))
+        else:
+            heaviest = max(heaviest, abs(solution[row]))
+    dual_room, primal_room = dual_room + _ROUNDING * heaviest, primal_room + _ROUNDING * longest
+    error = 0.0
+    for row in range(len(rhs)):
+        room = (dual_room if row < n else primal_room) + _ROUNDING * abs(rhs[row])
+        if not abs(left[row]) <= error * room:
+            error = abs(left[row]) / room if np.isfinite(left[row]) else np.inf
+    return error

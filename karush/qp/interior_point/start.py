@@ -4,8 +4,9 @@ import numpy as np
 
 from karush.arrays import Floats, kernel, largest
 from karush.iterate import Iterate
+from karush.qp.interior_point.layout import Point, Sides, sum_prices
 from karush.qp.interior_point.measures import Measures
-from karush.qp.interior_point.model import Model, Point, Sides, sum_prices
+from karush.qp.interior_point.model import Model
 from karush.qp.interior_point.saddle import SaddleSystem
 
 # Weights on the distance from the origin, moved inside the sides, in the first least squares.
@@ -26,7 +27,7 @@ def cold_start(model: Model, saddle: SaddleSystem) -> tuple[Point, float]:
 
     Also gives the balance: a typical price over a typical slack.
     """
-    n, owner, diagonal = model.n, model.sides.owner, saddle.diagonal
+    n, owner, diagonal = model.n, model.sides[0], saddle.diagonal
     diagonal[:n], diagonal[n:] = _FREE_WEIGHT, _EQUALITY_SOFTNESS
     diagonal[owner] = np.where(owner < n, _BOUNDED_WEIGHT, 1 / _BOUNDED_WEIGHT)
     saddle.factor()
@@ -40,33 +41,34 @@ def cold_start(model: Model, saddle: SaddleSystem) -> tuple[Point, float]:
     if len(owner) == 0:
         return point, 1.0
     slack_unit, price_unit = largest(x) or 1.0, max(largest(gradient), largest(model.q)) or 1.0
-    balance = _shift_inwards(point.slack, point.price, slack_unit, price_unit)
+    balance = _shift_inwards(*point[2:], slack_unit, price_unit)
     sum_prices(point, model.sides)
     return point, balance
 
 
 def earlier_answer(model: Model, start: Iterate) -> tuple[Point, float]:
     """A warm start with a zero for the slack or the price of every side, and its balance."""
-    point = _point_at(model, *model.restrict(start))
-    slack, price = np.maximum(point.slack, 0.0), np.maximum(point.price, 0.0)
+    x, y, slack, price = _point_at(model, *model.restrict(start))
+    slack, price = np.maximum(slack, 0.0), np.maximum(price, 0.0)
     balance = _typical(price) / _typical(slack)
     excess = slack - price / balance
-    point = point._replace(slack=np.maximum(excess, 0.0), price=balance * np.maximum(-excess, 0.0))
+    point = x, y, np.maximum(excess, 0.0), balance * np.maximum(-excess, 0.0)
     sum_prices(point, model.sides)
     return point, balance
 
 
 def recentred(model: Model, answer: Point, balance: float, measures: Measures) -> Point:
     """Move each side to slack·price = μ, for a μ in keeping with how far the data have moved."""
-    sizes = np.abs(np.concatenate((answer.x, answer.y)))
-    shift = np.abs(measures.residual) @ sizes + np.abs(measures.side_residual) @ answer.price
+    x, y, slack, price = answer
+    sizes = np.abs(np.concatenate((x, y)))
+    shift = np.abs(measures.residual) @ sizes + np.abs(measures.side_residual) @ price
     jolt = max(measures.primal_room**2 * balance, measures.dual_room**2 / balance)
-    mu = max(_WARM_GAP * shift / len(answer.slack), _WARM_JOLT * jolt)
-    excess = answer.slack - answer.price / balance
+    mu = max(_WARM_GAP * shift / len(slack), _WARM_JOLT * jolt)
+    excess = slack - price / balance
     larger = 0.5 * (np.abs(excess) + np.sqrt(excess**2 + 4 * mu / balance))
     smaller = mu / balance / larger
     slack, price = np.where(excess > 0, larger, smaller), np.where(excess > 0, smaller, larger)
-    point = Point(answer.x.copy(), answer.y.copy(), slack, balance * price)
+    point = x.copy(), y.copy(), slack, balance * price
     sum_prices(point, model.sides)
     return point
 
@@ -74,7 +76,7 @@ def recentred(model: Model, answer: Point, balance: float, measures: Measures) -
 def _point_at(model: Model, x: Floats, multipliers: Floats) -> Point:
     """The slacks and prices that x and the multipliers (z, y) imply. They may be negative."""
     values = np.concatenate((x, model.A.times(x)))
-    return Point(x, multipliers[model.n :], *_split(model.sides, values, multipliers))
+    return x, multipliers[model.n :], *_split(model.sides, values, multipliers)
 
 
 def _typical(amounts: Floats) -> float:

@@ -1,0 +1,27 @@
+"""How the method's data are laid out for its kernels."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from karush.arrays import Floats, kernel
+
+# Kernels take these as plain tuples, which Numba unpacks faster than named ones, and index with
+# unsigned numbers, which it need not test for a sign.
+Places = NDArray[np.uint32]
+# Owner, sign and level.
+Sides = tuple[Places, Floats, Floats]
+# x, y, slack and price, of an iterate or a direction. On an inequality row, y is the signed sum of
+# its sides' prices.
+Point = tuple[Floats, Floats, Floats, Floats]
+# Row starts, columns and values of the L for which L + Lᵀ = [[P, Aᵀ], [A, 0]].
+Triangle = tuple[Places, Places, Floats]
+
+
+@kernel
+def sum_prices(point: Point, sides: Sides) -> None:
+    """Sum y afresh on inequality rows, so that rounding never gives it a missing side's sign."""
+    (x, y, _, price), (owner, sign, _) = point, sides
+    for k in range(len(owner)):
+        if owner[k] >= len(x):
+            row = owner[k] - len(x)
+            y[row] = sign[k] * price[k] + (y[row] if k > 0 and owner[k] == owner[k - 1] else 0.0)
