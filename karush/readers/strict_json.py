@@ -23,6 +23,7 @@ _CURES = (
     (r"/[/*]|#", "JSON has no comments; remove it"),
     (r",?\s*[\]}]", "a value is missing; remove the comma before the bracket, or add the value"),
     (r"(?-i:None|True|False)", "write null, true and false in lower case"),
+    (r"```", "remove the Markdown fence around it"),
     (r"−", "write a minus sign outside formulas as -"),
     (r"\.\d", "a number needs a digit before its decimal point"),
 )
@@ -80,6 +81,8 @@ def _syntax_error(text: str, error: orjson.JSONDecodeError) -> InvalidProblemErr
         cause = "the number is too large; write null for no bound"
     elif "control character" in error.msg:
         cause = "text cannot hold a line break or tab as it is; write \\n or a space"
+    elif "escape" in error.msg:
+        cause = "a backslash starts no escape; write \\\\ for one, and save the file as UTF-8"
     elif not here.strip():
         cause = "it ends before its brackets close, so it may have been cut short"
     elif re.search(r"\d,$", text[max(0, error.pos - 2) : error.pos]) and here[0].isdigit():

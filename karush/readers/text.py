@@ -75,11 +75,13 @@ def as_utf8(content: bytes, *, partial: bool = False) -> bytes:
     try:
         content.decode()
     except UnicodeDecodeError:
-        # Windows-1252 is Latin-1 with signs in place of the unused control codes.
-        try:
-            return content.decode("cp1252").encode()
-        except UnicodeDecodeError:
-            return content.decode("latin-1").encode()
+        # Only the stray bytes are taken for Latin-1, since files get pasted together from both.
+        text = content.decode(errors="surrogateescape")
+        for byte in range(0x80, 0x100):
+            # Windows-1252 is Latin-1 with signs in place of most of the unused control codes.
+            letter = bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+            text = text.replace(chr(0xDC00 + byte), letter)
+        return text.encode()
     return content
 
 
@@ -95,8 +97,3 @@ def _wide_encoding(content: bytes) -> str | None:
     zeros = "".join("0" if byte == 0 else "x" for byte in first)
     wide = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
     return wide.get(zeros)
-
-
-def line_of(content: bytes, position: int) -> int:
-    """The number, from 1, of the line that holds a byte."""
-    return content.count(b"\n", 0, position) + 1

@@ -62,7 +62,7 @@ def unpack(upload: Upload, limits: Limits) -> tuple[Format, bytes]:
     if b"\n" not in content:
         content = content.replace(b"\r", b"\n")
     if found := _format(upload.name, content):
-        return found, content
+        return found, content.replace(b"\xc2\xa0", b" ") if found == "nl" else content
     raise InvalidProblemError(
         "The file is in no known format. Send AMPL .nl, .mps, .qps, CPLEX .lp or a .json request."
     )

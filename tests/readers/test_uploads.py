@@ -132,3 +132,8 @@ def test_brackets_and_colons_inside_json_text_are_only_text():
     assert parse_json(json.dumps(value).encode(), Limits(json_depth=3)) == value
     with pytest.raises(LimitExceededError):
         parse_json(json.dumps(value).encode(), Limits(json_depth=2))
+
+
+def test_a_stray_latin_1_byte_leaves_utf_8_names_alone():
+    content = b"* Gr\xf6\xdfe\n" + SAMPLES["mps"].encode()
+    assert contents(read(Upload("a", content)))["columns"] == ["STEEL", "FRÊNE"]

@@ -87,6 +87,8 @@ def _new_name(name: str, symbols: Symbols, field: str) -> str:
             f"{name!r} cannot be written in a formula. A name has letters, digits and _, "
             'and does not start with a digit; for an array, give a "shape"'
         )
+        if not name.isascii():
+            cause += ". If the name looks garbled, save the file as UTF-8"
     elif key in KEYWORDS:
         cause = f"{name!r} is a word of the formula language. Choose another name"
     elif key in symbols:
