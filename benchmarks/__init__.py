@@ -1,0 +1,1 @@
+"""Karush beside other solvers, and the cost of the service itself."""
