@@ -37,7 +37,7 @@ class Axis:
     def _label(self, value: float) -> str:
         if self.logarithmic:
             return "10" + str(round(value)).translate(SUPERSCRIPTS)
-        return f"{value:.7g}".replace("-", "−")
+        return f"{value:.6g}".replace("-", "−")
 
 
 def round_step(least: float) -> float:

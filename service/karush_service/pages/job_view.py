@@ -45,7 +45,7 @@ class JobView:
     residuals: LinePlot | None
     objective: LinePlot | None
     picture: ContourPlot | None
-    # Whether the problem has two variables and a picture was too costly or had no path to show.
+    # The problem has two variables, but no iterates were kept or it is too costly to draw.
     picture_withheld: bool
 
 
@@ -99,7 +99,7 @@ def _formulas(problem: dict[str, Any]) -> Formulas:
 
 
 def _picture(source: Any, rows: Sequence[Row], relax_integers: bool) -> ContourPlot | None:
-    iterates = (row.get("x") or () for row in rows)
+    iterates = (row.get("x") or [] for row in rows)
     path = [(x[0], x[1]) for x in iterates if len(x) == 2 and all(map(drawable, x))]
     if source is None or not path:
         return None

@@ -43,7 +43,7 @@ def residual_plot(rows: Sequence[Row], tolerance: float) -> LinePlot | None:
     if not levels:
         return None
     goal = math.log10(max(tolerance, FLOOR))
-    low, high = math.floor(min(*levels, goal - 1)), math.ceil(max(*levels, goal + 1))
+    low, high = min(*levels, goal - 1) - 0.5, max(*levels, goal + 1) + 0.5
     up = Axis("residual", low, high, BOTTOM, TOP, logarithmic=True, smallest_step=1)
     plot = _plot(rows, up, series)
     plot.tolerance = round(up.place(goal), 1)
