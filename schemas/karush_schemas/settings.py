@@ -72,7 +72,7 @@ class ServiceSettings(BaseSettings):
 
     retention_seconds: float = Field(default=7 * _DAY, gt=0, le=36500 * _DAY)
     """How long a job is kept after it ends."""
-    lease_seconds: float = Field(default=15, ge=1)
+    lease_seconds: float = Field(default=10, ge=1)
     """How long a silent worker keeps its jobs."""
     grace_seconds: float = Field(default=10, ge=0)
     """How long running jobs may go on after SIGTERM."""

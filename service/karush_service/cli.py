@@ -158,7 +158,7 @@ def _starting(**flags: Any) -> Iterator["ServiceSettings"]:
 
 def _open_store(settings: "ServiceSettings") -> tuple[str, "WorkStore"]:
     """The shared Redis, which need not answer yet but must not be of a later version."""
-    from karush_store.errors import NewerFormatError, StoreUnavailableError
+    from karush_store.errors import IncompatibleStoreError, StoreUnavailableError
     from karush_store.work import WorkStore
     from karush_workers.queue import NUDGE
 
@@ -168,7 +168,7 @@ def _open_store(settings: "ServiceSettings") -> tuple[str, "WorkStore"]:
     with suppress(StoreUnavailableError):
         try:
             store.open()
-        except NewerFormatError as error:
+        except IncompatibleStoreError as error:
             _fail(str(error))
     store.close()
     return settings.redis_url, store

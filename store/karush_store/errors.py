@@ -14,8 +14,8 @@ class StoreFullError(StoreUnavailableError):
     """Redis is at its memory limit."""
 
 
-class NewerFormatError(StoreUnavailableError):
-    """The store was written by a later version."""
+class IncompatibleStoreError(StoreUnavailableError):
+    """The store was written by a later version, or the server is too old."""
 
 
 class NotFoundError(Exception):
@@ -45,7 +45,11 @@ def translated() -> Iterator[None]:
         raise StoreUnavailableError("The store does not answer. Try again shortly.") from error
     except redis.ResponseError as error:
         if "NEWERFORMAT" in str(error):
-            raise NewerFormatError("The store was written by a later version of Karush.") from error
+            raise IncompatibleStoreError(
+                "The store was written by a later version of Karush."
+            ) from error
+        if "unexpected symbol near '#'" in str(error):
+            raise IncompatibleStoreError("Karush needs Valkey, or Redis 7 or later.") from error
         if any(word in str(error) for word in ("MISCONF", "BUSY", "MASTERDOWN", "NOREPLICAS")):
             raise StoreUnavailableError("The store cannot write. Try again later.") from error
         raise

@@ -35,6 +35,8 @@ def test_a_job_runs_again_when_its_worker_dies_and_fails_the_third_time(guarded,
     job = ended(alice, job_id)
     assert (job["state"], job["error"]["code"], job["attempts"]) == ("failed", "worker_lost", 3)
     assert solved(alice, QUICK)["status"] == "optimal"
+    lines = guarded.log_file.read_text().splitlines()
+    assert [line for line in lines if not line.startswith(("{", "Karush is "))] == []
 
 
 def test_cancelling_and_the_time_limit_hold_in_a_process_that_cannot_answer(guarded, alice):

@@ -72,7 +72,8 @@ def test_schemathesis_finds_no_server_error_and_no_response_outside_the_schema(s
         "not_a_server_error,status_code_conformance,content_type_conformance,"
         "response_headers_conformance,response_schema_conformance"
     )
-    options = f"--checks {checks} --phases examples,fuzzing --max-examples 15 --seed 1 --no-color"
-    options += " --suppress-health-check all --generation-database none --request-timeout 90"
+    options = f"--checks {checks} --phases examples,fuzzing,stateful --max-examples 15 --seed 1"
+    options += " --no-color --suppress-health-check all"
+    options += " --generation-database none --request-timeout 90"
     printed = run(tmp_path, "schemathesis", "run", f"{service.url}/openapi.json", *options.split())
     assert re.search(r"Tested: 1\d\b", printed), printed

@@ -8,9 +8,11 @@ from typing import Any
 
 import psutil
 from billiard.process import current_process
+from billiard.util import get_logger
 from celery import signals
 from celery.app import trace
 from celery.worker import WorkController
+from kombu.transport.virtual import QoS
 
 from karush_schemas.settings import ServiceSettings
 from karush_store.work import WorkStore
@@ -79,6 +81,10 @@ def _serve(settings: ServiceSettings, redis_url: str, board: Board) -> None:
 
     # A receiver for this signal keeps Celery from replacing our logging.
     signals.setup_logging.connect(lambda **_: None, weak=False)
+    get_logger().propagate = True
+    get_logger().setLevel(logging.WARNING)
+    # When Redis dies, kombu would otherwise save the nudges that it holds to temporary files.
+    QoS.restore_at_shutdown = False
     signals.worker_process_init.connect(start_child, weak=False)
     app.task(name=TASK)(run_queued_jobs)
     trace.setup_worker_optimizations(app)

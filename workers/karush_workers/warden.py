@@ -95,7 +95,7 @@ class Warden:
                 self._heartbeat()
         except StoreUnavailableError as error:
             if self._connected:
-                log.warning("waiting for the store", extra={"cause": str(error)})
+                log.warning("waiting for the store", extra={"cause": str(error.__cause__)})
             self._connected = False
 
     def _heartbeat(self) -> None:

@@ -11,7 +11,7 @@ from karush_service.listener import StartupError, listen, url_of
 from karush_service.serve.child import Child
 from karush_service.serve.embedded import EmbeddedRedis
 from karush_service.serve.folder import DataFolder
-from karush_store.errors import NewerFormatError, StoreUnavailableError
+from karush_store.errors import IncompatibleStoreError, StoreUnavailableError
 from karush_store.work import WorkStore
 from karush_workers.queue import NUDGE
 
@@ -80,7 +80,7 @@ class Supervisor:
                     # Whoever held leases on this folder is gone, so their jobs need not wait.
                     store.sweep(workers_gone=True)
                 return
-            except NewerFormatError as error:
+            except IncompatibleStoreError as error:
                 raise StartupError(str(error)) from None
             except StoreUnavailableError:
                 if not self._folder:
