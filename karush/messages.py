@@ -25,8 +25,8 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
         case "infeasible":
             names = [side["name"] for side in certificate.conflict or []]
             return (
-                f"No point is feasible, because the linear constraints and bounds on {_listed(names)} "
-                "cannot all hold; relax one of those in certificate.conflict."
+                f"No point is feasible, because the linear constraints and bounds on "
+                f"{_listed(names)} cannot all hold; relax one of those in certificate.conflict."
             )
         case "locally_infeasible":
             return (
@@ -46,9 +46,9 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
         case "stalled":
             if _multipliers_are_huge(audit):
                 return (
-                    "The multipliers grow without limit near this point, so it may be a solution at "
-                    "which none exist; restate the active constraints so that their gradients are "
-                    "independent."
+                    "The multipliers grow without limit near this point, so it may be a solution "
+                    "at which none exist; restate the active constraints so that their gradients "
+                    "are independent."
                 )
             return (
                 f"Progress stopped because {outcome.reason}, with {_shortfall(certificate)}; "

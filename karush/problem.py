@@ -85,6 +85,12 @@ class Problem:
     def m(self) -> int:
         return len(self.row_lower)
 
+    @property
+    def has_inequalities(self) -> bool:
+        """Whether any bound or row has a side at which it is not fixed."""
+        lower, upper = np.r_[self.lower, self.row_lower], np.r_[self.upper, self.row_upper]
+        return bool(((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any())
+
     def clip(self, x: Floats) -> Floats:
         """The nearest point inside the bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
@@ -101,7 +107,7 @@ class Problem:
 
     @cached_property
     def quadratic(self) -> "QuadraticProblem | None":
-        """The same problem as matrices, if it is an LP or a QP. Rows' constants move to the sides."""
+        """The same problem as matrices, if it is an LP or a QP. Row constants move to the sides."""
         if isinstance(self, QuadraticProblem):
             return self
         if not self.functions.is_quadratic:

@@ -17,7 +17,11 @@ def rank(residuals: Residuals, objective: float, tolerance: float) -> tuple[int,
         return 0, residuals.worst
     if not isfinite(objective):
         return 3, 0.0
-    return (1, objective) if residuals.feasibility <= tolerance else (2, residuals.feasibility)
+    if residuals.feasibility > tolerance:
+        return 2, residuals.feasibility
+    # Under a large multiplier even a tolerated violation buys objective; charge for it.
+    bought = min(10 * residuals.complementarity, residuals.feasibility / tolerance)
+    return 1, objective + bought * max(1.0, abs(objective))
 
 
 class Progress:

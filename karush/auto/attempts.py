@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from math import inf
 
 from karush.auto import polish
 from karush.auto.patience import Patience
@@ -29,7 +30,16 @@ class Attempts:
 
     @property
     def best(self) -> Outcome:
-        return min(self.outcomes, key=_standing)
+        best = self.outcomes[0]
+        for outcome in self.outcomes[1:]:
+            # Between equally good answers the earlier, which is nearer to the start, stands.
+            margin = self._driver.accuracy.tolerance * max(1.0, abs(best.objective))
+            is_tie = outcome.status == best.status == "optimal" and (
+                outcome.objective > best.objective - margin
+            )
+            if not is_tie and _standing(outcome) < _standing(best):
+                best = outcome
+        return best
 
     @property
     def may_go_on(self) -> bool:
@@ -84,8 +94,17 @@ class Attempts:
             return None
         if finish and not self._driver.out_of_iterations and seconds_left() > 0:
             outcome = self._polished(outcome)
-        self.outcomes.append(outcome)
+        if not self._is_a_plateau(outcome):
+            self.outcomes.append(outcome)
         return outcome
+
+    def _is_a_plateau(self, outcome: Outcome) -> bool:
+        """A flat stationary point far above a feasible one is no answer, although it is valid."""
+        objectives = [known.objective for known in self.outcomes if known.is_feasible]
+        if outcome.ending != "optimal" or not objectives:
+            return False
+        far_above = outcome.objective > min(objectives) + 10 * max(1.0, abs(min(objectives)))
+        return far_above and outcome.audit.curvature.second_order != "sufficient"
 
     def _polished(self, outcome: Outcome) -> Outcome:
         audit, tolerance = outcome.audit, self._driver.accuracy.tolerance
@@ -113,7 +132,7 @@ def _standing(outcome: Outcome) -> tuple[int, tuple[int, float]]:
     """Conclusions first, then the lowest feasible point, then an explanation of infeasibility."""
     audit = outcome.audit
     if outcome.status in _CONCLUSIVE and outcome.status != "cancelled":
-        return 0, (0, 0.0)
+        return 0, (0, -inf if outcome.ending == "unbounded" else outcome.objective)
     if audit.valid:
         return 1, (0, outcome.objective)
     order = rank(audit.residuals, outcome.objective, audit.accuracy.tolerance)

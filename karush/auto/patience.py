@@ -1,10 +1,12 @@
 """Notices that an attempt is going nowhere."""
 
+from collections import deque
 from math import inf
 
 from karush.certificate.residuals import Residuals
 
 _CLEAR_FALL = 0.01
+_ROUGHLY_FEASIBLE = 0.05
 
 
 class Patience:
@@ -13,7 +15,8 @@ class Patience:
     def __init__(self, window: int) -> None:
         self._window = window
         self._idle = 0
-        self._worst = self._violation = self._objective = inf
+        self._worst = self._violation = inf
+        self._objectives: deque[float] = deque(maxlen=window)
 
     def __call__(self, residuals: Residuals, objective: float) -> bool:
         self._idle += 1
@@ -21,9 +24,14 @@ class Patience:
         if residuals.worst < 0.5 * self._worst:
             self._worst, self._idle = residuals.worst, 0
         if 1e-8 < violation < 0.7 * self._violation:
-            self._violation, self._objective, self._idle = violation, objective, 0
+            self._violation, self._idle = violation, 0
         # A lower objective counts unless it was bought with feasibility.
-        nearly_as_feasible = violation <= max(1e-3, 2 * self._violation)
-        if nearly_as_feasible and objective + _CLEAR_FALL * abs(objective) < self._objective:
-            self._objective, self._idle = objective, 0
+        self._objectives.append(objective if violation <= _ROUGHLY_FEASIBLE else inf)
+        if self._idle >= self._window and self._objective_is_falling():
+            self._idle = self._window // 2
         return self._idle >= self._window
+
+    def _objective_is_falling(self) -> bool:
+        objectives, half = list(self._objectives), self._window // 2
+        earlier, later = min(objectives[:half]), min(objectives[half:])
+        return later + _CLEAR_FALL * abs(later) < earlier < inf

@@ -1,4 +1,4 @@
-"""Newton's method on the active set, which puts weakly active constraints exactly at their sides."""
+"""Newton's method on the active set, which makes weakly active constraints exact."""
 
 from collections.abc import Iterator
 

@@ -17,10 +17,17 @@ def cold(problem: Problem, x: Floats) -> Iterate:
     return Iterate(problem.clip(x), np.zeros(problem.m), np.zeros(problem.n))
 
 
+def centre(problem: Problem) -> Floats:
+    """The middle of each variable's range, or else the point of it nearest to zero."""
+    middle = 0.5 * (problem.lower + problem.upper)
+    return problem.clip(np.where(np.isfinite(middle), middle, 0.0))
+
+
 def off_the_saddle(audit: Audit, direction: Floats) -> Iterate:
     """The longest step along which the Lagrangian falls about as its curvature promises."""
     problem, x, y = audit.problem, audit.x, audit.y
     curvature = direction @ problem.lagrangian_hessian(x, y).symmetric_times(direction)
+    curvature = curvature if np.isfinite(curvature) else -1e-6
     here = audit.evaluation.objective - y @ audit.evaluation.rows
     length = max(1.0, largest(x * direction))
     for _ in range(30):

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from karush.arrays import largest
 from karush.auto.attempts import Attempts
 from karush.auto.infeasibility import prove_infeasible
 from karush.auto.quadratic import quadratic_attempts
-from karush.auto.restarts import cold, scattered, with_a_value
+from karush.auto.restarts import centre, cold, scattered, with_a_value
 from karush.certificate.convexity import is_convex
 from karush.driver import Driver
 from karush.interrupts import Interrupted
@@ -16,10 +17,15 @@ from karush.settings import AugmentedLagrangian, InteriorPoint, Sqp
 from karush.settings.base import MethodSettings
 
 _ADAPTIVE = InteriorPoint()
-_MONOTONE = InteriorPoint(barrier_update="monotone")
+_MONOTONE = InteriorPoint(barrier_update="monotone", relax_bounds=True)
+# A heavy barrier can swamp a small objective, and drive the iterates far from a good start.
+_GENTLE = InteriorPoint(initial_weight=1e-5, barrier_update="monotone", relax_bounds=True)
 _UNSCALED = InteriorPoint(barrier_update="monotone", scaling=False)
 # Iterations without clear progress after which an attempt makes way for the next.
 _PATIENCE = 60
+# Random restarts lie within these relative distances of the start. A small problem gets more.
+_RADII = (0.1, 1.0, 3.0, 10.0)
+_SMALL = 50
 
 
 class Plan(NamedTuple):
@@ -40,6 +46,7 @@ def solve_automatically(driver: Driver, start: Iterate) -> Outcome:
                 look_for_a_contradiction(attempts.best)
             if not attempts.may_go_on:
                 break
+        _doubt_a_flat_start(driver, attempts, start)
         best = attempts.best
         if any(outcome.ending == "cancelled" for outcome in attempts.outcomes):
             best.ending = "cancelled"
@@ -66,6 +73,20 @@ def look_for_a_contradiction(outcome: Outcome) -> None:
             outcome.ending = "infeasible"
 
 
+def _doubt_a_flat_start(driver: Driver, attempts: Attempts, start: Iterate) -> None:
+    """A start such as 0 for x³ passes every test, so see whether its neighbours lead lower."""
+    problem, best = driver.problem, attempts.best
+    if best.status != "optimal" or best.audit.curvature.second_order == "sufficient":
+        return
+    unmoved = largest(best.audit.x - start.x) <= driver.accuracy.tolerance
+    if not unmoved or start.warm or problem.quadratic is not None:
+        return
+    beside = scattered(problem, start.x, _RADII[0], seed=0)
+    for x in (beside, 2 * start.x - beside):
+        if not driver.out_of_iterations:
+            attempts.run(_ADAPTIVE, cold(problem, x), _PATIENCE, time_share=0.2)
+
+
 def _plans(driver: Driver, attempts: Attempts, start: Iterate) -> Iterator[Plan]:
     problem, quadratic = driver.problem, driver.problem.quadratic
     if quadratic is not None and is_convex(quadratic):
@@ -80,16 +101,26 @@ def _plans(driver: Driver, attempts: Attempts, start: Iterate) -> Iterator[Plan]
         yield Plan(_ADAPTIVE, start, time_share=0.7)
     start = cold(problem, start.x)
 
-    yield Plan(_MONOTONE, start, time_share=0.5)
-    yield Plan(Sqp(), _from_the_best(attempts))
-    yield Plan(Sqp(), start)
+    # Without inequalities there is no barrier, and its variants would repeat the first attempt.
+    has_barrier = problem.has_inequalities
+    if has_barrier:
+        yield Plan(_GENTLE, start)
+    yield Plan(Sqp(), _from_the_best(attempts), time_share=0.15)
+    if has_barrier:
+        yield Plan(_MONOTONE, start)
+    yield Plan(Sqp(), start, time_share=0.2)
     yield Plan(_UNSCALED, cold(problem, attempts.best.audit.x))
-    yield Plan(_UNSCALED, start)
     yield Plan(AugmentedLagrangian(), start)
-    for seed, radius in enumerate((0.1, 1.0, 1.0, 3.0)):
-        yield Plan(_MONOTONE, cold(problem, scattered(problem, start.x, radius, seed)))
+    yield Plan(_UNSCALED, start)
+    if (middle := centre(problem)).tolist() != start.x.tolist():
+        yield Plan(_ADAPTIVE, cold(problem, middle))
     if attempts.best.ending != "locally_infeasible":
-        yield Plan(_MONOTONE, start, patience=None, time_share=0.5)
+        yield Plan(_ADAPTIVE, start, patience=None, time_share=0.7)
+    rounds = 6 if problem.n + problem.m <= _SMALL else 1
+    for seed, radius in enumerate(_RADII * rounds):
+        elsewhere = scattered(problem, start.x, radius, seed)
+        yield Plan(_MONOTONE if seed % 3 else _ADAPTIVE, cold(problem, elsewhere))
+    if attempts.best.ending != "locally_infeasible":
         yield Plan(Sqp(), _from_the_best(attempts), patience=None, time_share=1.0)
 
 

@@ -18,6 +18,7 @@ _CLEARLY_POSITIVE = 1e-9
 # The point is only as exact as the tolerance, so curvature may fall this many times it below zero.
 _SLACK = 10
 _CONE_ROUNDS = 10
+_NUDGE = 1e-8
 
 
 class Curvature(NamedTuple):
@@ -41,9 +42,15 @@ def examine_curvature(
     licq = face.independent
     if (active != activity.binding).any():
         face = Face(hessian, jacobian, activity.binding)
+    harmless: SecondOrder = "necessary"
     if face.largest_curvature == inf:
-        return Curvature("unchecked", licq)
-    if face.curves_above(_CLEARLY_POSITIVE):
+        # At a cusp there is no Hessian, but one from just beside it can still reveal a peak.
+        nudge = _NUDGE * np.random.default_rng(0).uniform(0.5, 1, problem.n) * (1 + np.abs(x))
+        hessian = problem.lagrangian_hessian(problem.clip(x + nudge), y)
+        face, harmless = Face(hessian, jacobian, activity.binding), "unchecked"
+        if face.largest_curvature == inf:
+            return Curvature("unchecked", licq)
+    elif face.curves_above(_CLEARLY_POSITIVE):
         return Curvature("sufficient", licq)
     if problem.quadratic is not None and is_convex(problem.quadratic):
         return Curvature("necessary", licq)
@@ -52,7 +59,7 @@ def examine_curvature(
     level, held = -_SLACK * tolerance, activity.binding
     for _ in range(_CONE_ROUNDS):
         if face.curves_above(level, floor=1.0):
-            return Curvature("necessary", licq)
+            return Curvature(harmless, licq)
         if (direction := face.direction_below(level, floor=1.0)) is None:
             return Curvature("unchecked", licq)
         outward = np.where(held, 0.0, _outward_rates(jacobian, activity, direction))

@@ -16,7 +16,7 @@ _INVERSE_ITERATIONS = 12
 
 
 class Face:
-    """`held` marks rows, then variables. Curvature is measured against each variable's own scale."""
+    """`held` marks rows, then variables. Curvature is relative to each variable's scale."""
 
     def __init__(self, hessian: Matrix, jacobian: Matrix, held: Mask) -> None:
         m, self._n = jacobian.pattern.rows, jacobian.pattern.columns

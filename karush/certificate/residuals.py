@@ -52,7 +52,7 @@ def _measure(
     absolute: bool,
 ) -> tuple[float, float, float, float]:
     n, m = len(x), len(y)
-    remainder = gradient.copy()
+    remainder = np.zeros(n)  # First Jᵀy, then r.
     feasibility = complementarity = gap = 0.0
     for i in range(m + n):
         if i < m:
@@ -76,9 +76,10 @@ def _measure(
             weight = 0.0
         if i < m:
             for entry in range(indptr[i], indptr[i + 1]):
-                remainder[indices[entry]] -= jacobian[entry] * weight
+                remainder[indices[entry]] += jacobian[entry] * weight
         else:
-            remainder[i - m] -= weight
+            # Rounded as the formula is written, so that whoever checks it gets the same bits.
+            remainder[i - m] = (gradient[i - m] - remainder[i - m]) - weight
     if not np.isfinite(gap + objective):
         complementarity = inf
     stationarity, steepest = 0.0, 1.0

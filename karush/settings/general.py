@@ -22,6 +22,9 @@ class InteriorPoint(MethodSettings):
     barrier_update: Literal["adaptive", "monotone"] = "adaptive"
     """Choose the barrier weight at every iteration, or lower it as each subproblem is solved."""
     initial_weight: float = Field(0.1, gt=0, le=1e6)
-    """The first barrier weight of the monotone update."""
+    """The first barrier weight. A smaller one also keeps the first point nearer to the start."""
     scaling: bool = True
     """Scale the objective and the rows by their gradients at the start."""
+    relax_bounds: bool = False
+    """Widen inequalities and bounds by a hundredth of the tolerance, for a feasible set that has
+    no interior. Formulas must then have a value just outside the bounds."""

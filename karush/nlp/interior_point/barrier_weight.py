@@ -8,7 +8,8 @@ from karush.nlp.interior_point.slack_form import Point, SlackForm
 # A barrier problem counts as solved when its error is this many times μ (equation 7).
 _SOLVED = 10.0
 _SHRINK, _POWER = 0.2, 1.5
-# Where the model is not convex the probe says little, so μ falls by no more than this factor.
+# Where the model is not convex the probe says little, so μ falls by no more than this factor,
+# and not far below the other errors.
 _NONCONVEX_CENTERING = 0.1
 
 
@@ -19,11 +20,13 @@ class BarrierWeight:
     end in a poorer local minimum, and holds it again when objective and violation stop improving.
     """
 
-    def __init__(self, form: SlackForm, value: float, least: float, adaptive: bool) -> None:
+    def __init__(
+        self, form: SlackForm, value: float, least: float, adaptive: bool, warm: bool = False
+    ) -> None:
         self._form, self.least = form, least
         self.value = max(value, least) if form.bound_count else least
-        self.is_free = False
         self._adaptive = adaptive and form.bound_count > 0
+        self.is_free = self._adaptive and warm
         self._progress = Filter(0.0, 0.0)
         self._largest = 1e3 * max(1.0, value)
 
@@ -69,7 +72,8 @@ class BarrierWeight:
         )  # fmt: skip
         centering = min(1.0, total / errors.total_product) ** 3
         if newton.shift:
-            self._set(max(centering, _NONCONVEX_CENTERING) * errors.mean_product)
+            floor = min(errors.mean_product, max(errors.primal, errors.dual) / _SOLVED**2)
+            self._set(max(floor, max(centering, _NONCONVEX_CENTERING) * errors.mean_product))
             return newton.step(point, self.value, residual)
         self._set(centering * errors.mean_product)
         corrected = newton.step(point, self.value, residual, second_order)

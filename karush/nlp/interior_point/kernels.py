@@ -1,8 +1,8 @@
 """The vector work of one iteration, fused.
 
-Throughout, v = (x, s) holds the variables and one slack for each row, `bounds` their lower and upper
-bounds, and `z` the multipliers of those bounds, in two rows each. A fixed entry of v, such as an
-equality's slack, has no bounds and never moves.
+Throughout, v = (x, s) holds the variables and one slack for each row, `bounds` their lower and
+upper bounds, and `z` the multipliers of those bounds, in two rows each. A fixed entry of v, such as
+an equality's slack, has no bounds and never moves.
 """
 
 import numpy as np

@@ -75,7 +75,8 @@ class FilterLineSearch:
                 if taken is not None:
                     return taken
             elif full and 0 < trial.violation >= current.violation:
-                if (corrected := self._correct(point, step, trial)) is not None:
+                corrected = self._correct(point, step, trial)
+                if corrected is not None:
                     return corrected
             length *= 0.5
         return None

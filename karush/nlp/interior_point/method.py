@@ -40,7 +40,7 @@ def _report(barrier: BarrierIteration, accepted: Accepted | None, accuracy: Accu
     # Many small products can add up to a poor objective, and a tiny gradient may be mere scaling.
     gap = errors.total_product / max(form.objective_scale, abs(point.primal.scaled_objective))
     unsettled = (gap > tolerance and weight.value > weight.least) or (
-        form.objective_scale > 1 and errors.at(0.0) > tolerance
+        form.objective_scale > 1 and errors.at(0.0) > accuracy.target
     )
     x, y, z = point.primal.v[: form.n], point.prices, point.bound_prices
     details: dict[str, object] = {"barrier_weight": weight.value if form.bound_count else 0.0}

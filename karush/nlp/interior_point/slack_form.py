@@ -62,13 +62,17 @@ class Point:
 
 
 class SlackForm:
-    def __init__(self, problem: Problem, objective_scale: float, row_scale: Floats) -> None:
+    def __init__(
+        self, problem: Problem, objective_scale: float, row_scale: Floats, relaxation: float = 0.0
+    ) -> None:
+        """`relaxation` widens every inequality and bound (section 3.5)."""
         self.problem, self.functions = problem, problem.functions
         self.n, self.m = problem.n, problem.m
         self.objective_scale, self.row_scale = objective_scale, row_scale
         self.bounds, self.fixed, self._fixed_values, self.bound_count = _bounds(
-            problem.lower, problem.upper, problem.row_lower, problem.row_upper, row_scale
-        )
+            problem.lower, problem.upper, problem.row_lower, problem.row_upper,
+            row_scale, relaxation,
+        )  # fmt: skip
         self._pattern = self.functions.jacobian_pattern
         self._frozen_curvature: Mask | None = None
         if self.fixed[: self.n].any():
@@ -114,6 +118,7 @@ def _bounds(
     row_lower: Floats,
     row_upper: Floats,
     row_scale: Floats,
+    relaxation: float,
 ) -> tuple[Floats, Mask, Floats, int]:
     n, size = len(lower), len(lower) + len(row_lower)
     bounds, fixed, values = np.empty((2, size)), np.zeros(size, np.bool_), np.zeros(size)
@@ -124,7 +129,7 @@ def _bounds(
         if high - low < np.inf and high - low <= _NO_INTERIOR * abs(low):
             fixed[i], values[i] = True, scale * low
             low, high = -np.inf, np.inf
-        bounds[0, i], bounds[1, i] = scale * low, scale * high
+        bounds[0, i], bounds[1, i] = scale * (low - relaxation), scale * (high + relaxation)
         count += (low > -np.inf) + (high < np.inf)
     return bounds, fixed, values, count
 

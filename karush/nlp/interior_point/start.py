@@ -14,20 +14,22 @@ from karush.problem import Problem
 from karush.settings import InteriorPoint
 
 _STEEPEST = 100.0
-_COLD_PUSH, _WARM_PUSH = 1e-2, 1e-4
+_COLD_PUSH, _WARM_PUSH = 1e-2, 1e-5
 _LARGEST_FIRST_MULTIPLIER = 1e3
 
 
 def first_iteration(
     problem: Problem, start: Iterate, settings: InteriorPoint, accuracy: Accuracy
 ) -> BarrierIteration:
-    form = _scaled_form(problem, start, settings.scaling)
-    push = _WARM_PUSH if start.warm else _COLD_PUSH
+    relaxation = accuracy.target if settings.relax_bounds else 0.0
+    form = _scaled_form(problem, start, settings.scaling, relaxation)
+    push = _WARM_PUSH if start.warm else min(_COLD_PUSH, 10 * settings.initial_weight)
     x = form.inside(start.x, start.y, push)[: form.n]
     primal = form.at(form.inside(x, problem.functions.values(x)[1], push))
     if not isfinite(primal.objective + primal.violation):
         raise NoValue(x)
-    point = form.linearize(primal, np.zeros(form.m), np.isfinite(form.bounds).astype(float))
+    z = np.isfinite(form.bounds) * min(1.0, 100 * settings.initial_weight)
+    point = form.linearize(primal, np.zeros(form.m), z)
     if not isfinite(point.errors.dual):
         raise NoValue(x)
 
@@ -39,14 +41,15 @@ def first_iteration(
         y = newton.least_squares_multipliers(point)
         if y is not None and largest(y) <= _LARGEST_FIRST_MULTIPLIER:
             point = form.linearize(primal, y, point.z)
-    least = 0.01 * accuracy.target * min(1.0, form.objective_scale)
+    least = accuracy.target * min(1.0, form.objective_scale) / max(100, form.bound_count / 10)
     adaptive = settings.barrier_update == "adaptive"
-    return BarrierIteration(form, newton, BarrierWeight(form, weight, least, adaptive), point)
+    barrier_weight = BarrierWeight(form, weight, least, adaptive, warm=start.warm)
+    return BarrierIteration(form, newton, barrier_weight, point)
 
 
-def _scaled_form(problem: Problem, start: Iterate, scaling: bool) -> SlackForm:
+def _scaled_form(problem: Problem, start: Iterate, scaling: bool, relaxation: float) -> SlackForm:
     if not scaling:
-        return SlackForm(problem, 1.0, np.ones(problem.m))
+        return SlackForm(problem, 1.0, np.ones(problem.m), relaxation)
     functions = problem.functions
     gradient, jacobian = functions.derivatives(start.x)
     steepest, scale = largest(gradient), 1.0
@@ -56,9 +59,9 @@ def _scaled_form(problem: Problem, start: Iterate, scaling: bool) -> SlackForm:
         # A small gradient with ordinary curvature only means that the start is nearly stationary.
         size = max(steepest, largest(functions.hessian(start.x, 1.0, np.zeros(problem.m))))
         if 0 < size < 1 / _STEEPEST:
-            scale = min(1 / (_STEEPEST * size), 1e8)
+            scale = min(1 / (_STEEPEST * size), 1e16)
     rows = row_scales(functions.jacobian_pattern.indptr, jacobian, functions.linear_rows, _STEEPEST)
-    return SlackForm(problem, scale, rows)
+    return SlackForm(problem, scale, rows, relaxation)
 
 
 def _with_warm_multipliers(form: SlackForm, point: Point, start: Iterate) -> Point:
