@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from karush.errors import UnsuitableMethodError
 from karush.iterate import Accuracy, Iterate
-from karush.nlp.inner.interior import SMALLEST_WEIGHT, barrier_sides, find_interior
-from karush.nlp.inner.rounds import Rounds, geometric
-from karush.nlp.inner.terms import BarrierTerm
+from karush.nlp.inner.interior import find_interior
+from karush.nlp.inner.rounds import SMALLEST_WEIGHT, Rounds, geometric
 from karush.problem import Problem
 from karush.settings import Barrier
 
@@ -24,9 +23,9 @@ def barrier(
     start = yield from find_interior(problem, start, settings.inner, accuracy)
     rounds = Rounds(problem, start, settings, accuracy)
     yield rounds.start()
-    sides, penalty = barrier_sides(problem), rounds.penalty(1.0).only(equal)
+    penalty = rounds.penalty(1.0).only(equal)
     for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):
-        term = BarrierTerm(sides, weight / rounds.objective_scale, settings.function == "inverse")
+        term = rounds.barrier(weight, settings.function)
         iterate = rounds.minimize(penalty, term)
         iterate.details |= {
             "barrier_weight": weight,

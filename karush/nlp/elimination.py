@@ -11,19 +11,21 @@ from typing import Any
 import numpy as np
 
 from karush.arrays import Floats
-from karush.certificate.proofs import linear_rows
+from karush.certificate.proofs import LinearRows, linear_rows
 from karush.errors import InvalidProblemError, UnsuitableMethodError
-from karush.iterate import Accuracy, Infeasible, Iterate, NoValue, Stalled, Unbounded
+from karush.iterate import Accuracy, Iterate, NoValue, Stalled
 from karush.linalg.echelon import echelon
 from karush.linalg.null_space import LuBasis, NullSpace, QrBasis, describe
 from karush.nlp.inner.interior import drawn_in
 from karush.nlp.inner.minimizer import least_violation
 from karush.nlp.interior_point import interior_point
 from karush.nlp.reduction import Reduction
-from karush.problem import Problem, QuadraticFunctions
+from karush.problem import Problem
+from karush.qp.auxiliary import linear_program
 from karush.qp.equality_program import LinearEqualities
+from karush.qp.recession import RunawayWatch
 from karush.settings import Elimination, InteriorPoint
-from karush.sparse import Matrix, Pattern, indices_of
+from karush.sparse import indices_of
 
 _VARIABLE_LIMIT, _ENTRY_LIMIT = 1000, 5_000_000
 _MARGINS = (1e-2, 1e-4, 1e-7)
@@ -50,16 +52,15 @@ def elimination(
     if not basis.dimension:
         yield replace(reduction.expand(replace(first, y=0 * first.y)), details=details)
         raise Stalled("the linear equalities leave one point only")
+    watch = RunawayWatch(problem, start.x, accuracy.tolerance)
     try:
         for reduced in interior_point(reduction.problem, first, InteriorPoint(), accuracy):
-            yield replace(reduction.expand(reduced), details=reduced.details | details)
+            iterate = replace(reduction.expand(reduced), details=reduced.details | details)
+            watch.check(iterate.x)
+            yield iterate
             details = {"null_space_dimension": basis.dimension}
     except NoValue as ending:
         raise NoValue(reduction.point(ending.x)) from None
-    except Unbounded as ending:
-        raise Unbounded(reduction.point(ending.x), basis.expand(ending.ray)) from None
-    except Infeasible as ending:
-        raise Stalled(str(ending)) from None
 
 
 def _basis(problem: Problem, equalities: LinearEqualities, settings: Elimination) -> NullSpace:
@@ -99,15 +100,11 @@ def _within_bounds(
 ) -> Floats:
     """A start on the equalities, and inside the bounds, where formulas are meant to have values."""
     A, b, n = equalities.A, equalities.b, problem.n
-    nothing = Matrix(Pattern.empty(n, n), np.zeros(0))
-    functions = QuadraticFunctions(nothing, np.zeros(n), 0.0, A)
     for margin in _MARGINS:
         moved = x + basis.particular(b - A.times(x))
         if not len(b) or ((problem.lower < moved) & (moved < problem.upper)).all():
             break
-        lower, upper = drawn_in(problem.lower, problem.upper, margin)
-        linear = replace(
-            problem, functions=functions, lower=lower, upper=upper, row_lower=b, row_upper=b
-        )
+        sides = drawn_in(problem.lower, problem.upper, margin)
+        linear = linear_program(np.zeros(n), LinearRows(A, b, b), *sides)
         x = least_violation(linear, linear.clip(x)).point.x
     return x

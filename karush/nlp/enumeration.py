@@ -7,18 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, largest
-from karush.certificate.proofs import improving_ray
+from karush.arrays import largest
 from karush.certificate.residuals import residuals
 from karush.errors import UnsuitableMethodError
 from karush.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, NoValue, Stalled, Unbounded
 from karush.nlp.augmented_lagrangian import augmented_lagrangian
+from karush.nlp.inner.minimizer import least_violation
 from karush.nlp.inner.rounds import first_point
+from karush.nlp.inner.search import BOTTOMLESS
+from karush.nlp.inner.terms import all_sides
 from karush.problem import Problem
+from karush.qp.recession import raise_if_receding
 from karush.settings import AugmentedLagrangian, Enumeration
 
 LIMIT = 12
 _SUBPROBLEMS = AugmentedLagrangian(initial_penalty=1e3, growth=1e3, progress=0.05)
+_RUNAWAYS = 3
 _SHOWN_VARIABLES = 100
 
 
@@ -38,35 +42,32 @@ def enumeration(
     inequalities = _inequalities(problem)
     start = replace(start, x=first_point(problem, start.x).x, unsettled=True)
     yield start
+    # A working set can have several minima. From a feasible point, the useful one is likelier.
+    start = replace(start, x=least_violation(problem, start.x).point.x)
     passing: list[tuple[float, Iterate]] = []
-    rays: list[Floats] = []
-    feasible = start.x
     for working in _working_sets(inequalities):
         try:
             found = _solve(_holding(problem, working), start, accuracy)
         except Ending as ending:
-            rays += [ending.ray] if isinstance(ending, Unbounded) else []
             yield _row(problem, start, working, _failure(ending), solved=False)
             continue
         objective, violated, negative = _examine(problem, found, inequalities, working, accuracy)
         faults = [f"violates {', '.join(violated)}"] if violated else []
         faults += [f"wrong sign on {', '.join(negative)}"] if negative else []
         row = _row(problem, found, working, "; ".join(faults), solved=True)
-        feasible = feasible if violated else found.x
         passing += [] if faults else [(objective, row)]
         yield row
     if passing:
         best = min(passing, key=lambda pair: pair[0])[1]
         yield replace(best, details=best.details | {"chosen": True}, unsettled=False)
         return
-    for ray in rays:
-        if improving_ray(problem, feasible, ray, accuracy.tolerance) is not None:
-            raise Unbounded(feasible, ray)
+    if problem.quadratic is not None:
+        raise_if_receding(problem.quadratic, accuracy.tolerance)
     raise Stalled("no working set gave a feasible point with multipliers of the right sign")
 
 
 def _inequalities(problem: Problem) -> list[Inequality]:
-    lower, upper = _sides(problem)
+    lower, upper = all_sides(problem)
     exists = np.column_stack([np.isfinite(lower), np.isfinite(upper)]) & (lower != upper)[:, None]
     if (count := int(exists.sum())) > LIMIT:
         raise UnsuitableMethodError(
@@ -97,7 +98,7 @@ def _holding(problem: Problem, working: tuple[Inequality, ...]) -> Problem:
     """The problem with these inequalities as equalities, and without the others."""
     if len(working) > problem.n:
         raise Stalled("it has more constraints than there are variables")
-    lower, upper = _sides(problem)
+    lower, upper = all_sides(problem)
     lower, upper = np.where(lower == upper, lower, -np.inf), np.where(lower == upper, upper, np.inf)
     for inequality in working:
         lower[inequality.entry] = upper[inequality.entry] = inequality.side
@@ -110,13 +111,16 @@ def _holding(problem: Problem, working: tuple[Inequality, ...]) -> Problem:
 def _solve(problem: Problem, start: Iterate, accuracy: Accuracy) -> Iterate:
     """A local minimum, by the method of multipliers. Raises the `Ending` if there is none."""
     fresh = Iterate(problem.clip(start.x), np.zeros(problem.m), np.zeros(problem.n))
-    best, least = fresh, np.inf
+    best, least, runaways = fresh, np.inf, 0
     try:
         for iterate in augmented_lagrangian(problem, fresh, _SUBPROBLEMS, accuracy):
             evaluation = iterate.evaluation or problem.evaluate(iterate.x)
             measured = residuals(
                 problem, iterate.x, iterate.y, iterate.z, evaluation, accuracy.absolute
             )
+            runaways += iterate.details.get("subproblem") == "unbounded"
+            if evaluation.objective <= BOTTOMLESS or runaways == _RUNAWAYS:
+                raise Stalled("the objective falls without end")
             if measured.worst < least and not iterate.unsettled:
                 best, least = iterate, measured.worst
             if least <= 0.01 * accuracy.target:
@@ -160,7 +164,7 @@ def _failure(ending: Ending) -> str:
     if isinstance(ending, NoValue):
         return "a formula has no value on it"
     if isinstance(ending, Unbounded):
-        return "the objective has no minimum on it"
+        return "no minimum was found: the objective falls without end"
     return f"no minimum was found: {ending}"
 
 
@@ -178,8 +182,3 @@ def _row(
         "reason": fault or "feasible, with multipliers of the right sign",
     }
     return replace(at, details=details, step_norm=None, unsettled=True)
-
-
-def _sides(problem: Problem) -> tuple[Floats, Floats]:
-    lower = np.concatenate([problem.row_lower, problem.lower])
-    return lower, np.concatenate([problem.row_upper, problem.upper])

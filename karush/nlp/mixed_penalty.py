@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from karush.iterate import Accuracy, Iterate, NoValue, Unbounded
-from karush.nlp.inner.interior import SMALLEST_WEIGHT, barrier_sides, find_interior
-from karush.nlp.inner.rounds import Rounds, first_point, geometric
+from karush.nlp.inner.interior import find_interior
+from karush.nlp.inner.rounds import SMALLEST_WEIGHT, Rounds, first_point, geometric
 from karush.nlp.inner.slacks import SlackForm
-from karush.nlp.inner.terms import BarrierTerm
 from karush.problem import Problem
 from karush.settings import MixedPenalty
 
@@ -36,10 +35,10 @@ def _follow_path(
     start = yield from find_interior(problem, start, settings.inner, accuracy)
     rounds = Rounds(problem, start, settings, accuracy)
     yield rounds.start()
-    sides, equal = barrier_sides(problem), problem.row_lower == problem.row_upper
+    equal = problem.row_lower == problem.row_upper
     for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):
         penalty = rounds.penalty(2 / weight).only(equal)
-        term = BarrierTerm(sides, weight / rounds.objective_scale, settings.function == "inverse")
+        term = rounds.barrier(weight, settings.function)
         iterate = rounds.minimize(penalty, term)
         iterate.details |= {
             "barrier_weight": weight,

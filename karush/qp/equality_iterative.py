@@ -97,18 +97,21 @@ def full_system(program: EqualityProgram, settings: EqualityQp) -> Sweep:
         checkpoint()
         return np.concatenate(projection.solve(vector[:n], vector[n:]))
 
+    # Residuals are weighed as if P had a unit diagonal and A unit rows.
+    weights = diagonal_sizes(program.P) ** -0.5
+    weights = np.concatenate([weights, (program.A**2 @ weights**2) ** -0.5])
     operator = krylov.LinearOperator(
         (size, size),
-        matvec=lambda vector: kkt @ precondition(vector),
-        rmatvec=lambda vector: precondition(kkt @ vector),
+        matvec=lambda vector: weights * (kkt @ precondition(vector / weights)),
+        rmatvec=lambda vector: precondition(kkt @ (weights * vector)) / weights,
         dtype=float,
     )
 
     def sweep(x: Floats, y: Floats) -> Iterator[Progress]:
         nonlocal products
-        residual, products = np.concatenate(program.residuals(x, y)), 0
+        residual, products = weights * np.concatenate(program.residuals(x, y)), 0
         scale = float(np.linalg.norm(residual)) or 1.0
-        step = scale * precondition(_run(settings.kkt_solver, operator, residual / scale))
+        step = scale * precondition(_run(settings.kkt_solver, operator, residual / scale) / weights)
         yield Progress(x + step[:n], y - step[n:], {"matrix_products": products - 1})
 
     return sweep

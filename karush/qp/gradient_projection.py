@@ -10,12 +10,10 @@ from karush.arrays import Floats, Indices, largest
 from karush.errors import UnsuitableMethodError
 from karush.iterate import Accuracy, Iterate, Stalled
 from karush.linalg.conjugate_gradients import (
-    Operator,
-    Preconditioner,
     conjugate_gradients,
-    negative_curvature,
 )
 from karush.problem import QuadraticProblem
+from karush.qp.box_directions import leave_saddle, raise_if_flat_ray, restrict, with_entries
 from karush.qp.cauchy_point import BoxQp, advance, breakpoints, path_minimum
 from karush.settings import GradientProjection
 from karush.sparse import Matrix, indices_of
@@ -23,8 +21,9 @@ from karush.sparse import Matrix, indices_of
 # How far CG reduces the residual while the active set is changing, and once it has settled.
 _ROUGH, _FINE = 1e-2, 1e-10
 _FRACTIONS = (1.0, 0.25, 0.05)
-_CURVATURE_STEPS = 500
 _IDLE_ITERATIONS = 5
+# At this iteration, and after each doubling, the way gone so far is tried as a ray.
+_FIRST_LOOK = 16
 
 
 class Cycle(NamedTuple):
@@ -54,7 +53,7 @@ def gradient_projection(
         negligible = accuracy.tolerance * max(1.0, largest(gradient))
         lower_point = None
         if largest(gradient - z) <= negligible:
-            lower_point = _leave_saddle(box, x, gradient, indices_of(np.abs(z) <= negligible))
+            lower_point = leave_saddle(box, x, gradient, indices_of(np.abs(z) <= negligible))
         step_norm = None if previous is None else largest(x - previous)
         unsettled = previous is None or lower_point is not None
         yield Iterate(x, np.zeros(problem.m), z, step_norm, details=details, unsettled=unsettled)
@@ -69,7 +68,12 @@ def gradient_projection(
 def projection_cycles(box: BoxQp, x: Floats, subspace: str) -> Iterator[Cycle]:
     """The iterations of Algorithm 16.5. Raises `Unbounded` or `Stalled`; it never returns."""
     gradient, free, idle = box.gradient(x), _free(box, x), 0
+    landmark, count = x, 0
     while idle < _IDLE_ITERATIONS:
+        count += 1
+        if count.bit_count() == 1 and count >= _FIRST_LOOK:
+            raise_if_flat_ray(box, x, x - landmark)
+            landmark = x
         cauchy, length = path_minimum(box, x, gradient, -gradient)
         earlier, free = free, _free(box, cauchy)
         reduction = _FINE if np.array_equal(free, earlier) else _ROUGH
@@ -78,6 +82,7 @@ def projection_cycles(box: BoxQp, x: Floats, subspace: str) -> Iterator[Cycle]:
         x, gradient = point, box.gradient(point)
         details = {"cauchy_step": length, "free_variables": len(free), "cg_iterations": steps}
         yield Cycle(x, gradient, details | {"active_bounds": len(x) - len(_free(box, x))})
+    raise_if_flat_ray(box, x, x)
     raise Stalled("the projected gradient gives no further descent")
 
 
@@ -89,7 +94,7 @@ def _minimize_subspace(
     box: BoxQp, x: Floats, free: Indices, reduction: float, stop_at_bound: bool
 ) -> tuple[Floats, int]:
     """Improve on the Cauchy point by CG on its free variables. Also gives the number of steps."""
-    times, precondition = _restrict(box, free)
+    times, precondition = restrict(box, free)
     gradient, lower, upper = box.gradient(x), box.lower[free], box.upper[free]
     inside, count = x[free], 0
     steps = conjugate_gradients(times, gradient[free], precondition, reduction)
@@ -101,67 +106,28 @@ def _minimize_subspace(
             break
         inside = inside + step.length * step.direction
     else:
-        return _with(x, free, inside), count
+        return with_entries(x, free, inside), count
     if stop_at_bound and room < np.inf:
-        return _with(x, free, advance(inside, step.direction, room, lower, upper)), count
+        return with_entries(x, free, advance(inside, step.direction, room, lower, upper)), count
 
-    point = _with(x, free, inside)
-    candidates = [_follow(box, point, _with(np.zeros(len(x)), free, step.direction))]
+    point = with_entries(x, free, inside)
+    candidates = [_follow(box, point, with_entries(np.zeros(len(x)), free, step.direction))]
     beyond = inside
     for later in chain([step], steps):
         count += later is not step
         if later.length == np.inf:
-            candidates.append(_follow(box, point, _with(np.zeros(len(x)), free, later.direction)))
+            candidates.append(
+                _follow(box, point, with_entries(np.zeros(len(x)), free, later.direction))
+            )
             break
         beyond = beyond + later.length * later.direction
     # Projecting can spoil the step, so shorter ones compete with it.
-    candidates.append(_follow(box, x, _with(x, free, beyond) - x))
+    candidates.append(_follow(box, x, with_entries(x, free, beyond) - x))
     for fraction in _FRACTIONS:
         projected = np.clip(inside + fraction * (beyond - inside), lower, upper)
-        candidates.append(_with(x, free, projected))
+        candidates.append(with_entries(x, free, projected))
     return min(candidates, key=lambda other: box.change(gradient, other - x)), count
 
 
 def _follow(box: BoxQp, x: Floats, direction: Floats) -> Floats:
     return path_minimum(box, x, box.gradient(x), direction)[0]
-
-
-def _leave_saddle(box: BoxQp, x: Floats, gradient: Floats, movable: Indices) -> Floats | None:
-    """A lower point along negative curvature in the variables that no multiplier holds."""
-    while len(movable):
-        curved = negative_curvature(*_restrict(box, movable), len(movable), _CURVATURE_STEPS)
-        if curved is None:
-            return None
-        direction = _with(np.zeros(len(x)), movable, curved)
-        for signed in (direction, -direction):
-            point = path_minimum(box, x, np.zeros(len(x)), signed)[0]
-            step = point - x
-            if box.change(gradient, step) < -1e-9 * (np.abs(step) @ box.term_sizes(step)):
-                return point
-        # Bounds block both ways. Hold the smaller group of blocked variables, and look again.
-        groups = [
-            breakpoints(x, signed, box.lower, box.upper)[movable] == 0
-            for signed in (direction, -direction)
-        ]
-        blocked = min(groups, key=np.count_nonzero)
-        if not blocked.any():
-            return None
-        movable = movable[~blocked]
-    return None
-
-
-def _restrict(box: BoxQp, free: Indices) -> tuple[Operator, Preconditioner]:
-    """The Hessian on some variables, and its diagonal preconditioner."""
-    hessian = box.hessian.select(free, free)[0]
-    rows = hessian.pattern.entry_rows()
-    on_diagonal = rows == hessian.pattern.indices
-    diagonal = np.zeros(len(free))
-    diagonal[rows[on_diagonal]] = np.abs(hessian.values[on_diagonal])
-    diagonal[diagonal == 0] = largest(diagonal) or 1.0
-    return hessian.times, lambda residual: (residual / diagonal, residual)
-
-
-def _with(vector: Floats, places: Indices, values: Floats) -> Floats:
-    result = vector.copy()
-    result[places] = values
-    return result

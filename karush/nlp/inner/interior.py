@@ -13,15 +13,7 @@ from karush.nlp.inner.rounds import first_point, inside
 from karush.nlp.inner.terms import Sides
 from karush.problem import Problem
 
-SMALLEST_WEIGHT = 1e-22
 _MARGINS = (1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
-
-
-def barrier_sides(problem: Problem) -> Sides:
-    """The sides of the inequalities, and the bounds of the variables that are not fixed."""
-    lower = np.concatenate([problem.row_lower, problem.lower])
-    upper = np.concatenate([problem.row_upper, problem.upper])
-    return Sides(lower, upper, lower != upper)
 
 
 def find_interior(
@@ -32,7 +24,7 @@ def find_interior(
     It minimises the violation of sides that are drawn in by a margin, and shrinks that margin
     until there is room for it.
     """
-    sides, m = barrier_sides(problem), problem.m
+    sides, m = Sides(problem), problem.m
     point = first_point(problem, start.x)
     if not (start.warm and (sides.distances(point.v) > 0).all()):
         point = first_point(problem, inside(start.x, problem.lower, problem.upper))

@@ -11,15 +11,18 @@ from karush.iterate import NoValue
 from karush.linalg.damped_bfgs import DampedBfgs
 from karush.nlp.inner.model import Model, pressed
 from karush.nlp.inner.newton_system import NewtonSystem
-from karush.nlp.inner.search import Search
+from karush.nlp.inner.search import BOTTOMLESS, Search, stretch
 from karush.nlp.inner.subproblem import Point, Subproblem
 from karush.nlp.inner.terms import Penalty
 from karush.problem import Problem
 from karush.sparse import Matrix
 
 BFGS_LIMIT = 1000
-BOTTOMLESS = 1e20
-_NEWTON_ITERATIONS, _BFGS_ITERATIONS = 150, 400
+# Iterates this many times larger than the first may be running away, and are hurried along.
+_DISTANT, _OUT_OF_RANGE = 1e3, 1e30
+# The model is trusted this many times as far as the last step went.
+_TRUST = 4.0
+_NEWTON_ITERATIONS, _BFGS_ITERATIONS = 200, 1000
 # Iterations that gain no more than rounding, and leave the gradient as large, before it gives up.
 _NEWTON_PATIENCE, _BFGS_PATIENCE = 2, 6
 
@@ -49,6 +52,7 @@ class Minimizer:
         self.system = NewtonSystem(pattern, problem.functions.jacobian_pattern)
         # A gradient counts as small beside 1, or beside the first one if that was smaller.
         self._unit = 0.0
+        self.latest: Point | None = None
 
     def minimize(self, subproblem: Subproblem, x: Floats, expected: Floats) -> Minimum:
         """`expected` holds a guess at the multipliers, which weigh the first Hessian."""
@@ -58,24 +62,25 @@ class Minimizer:
         self._unit = self._unit or min(1.0, largest(point.gradient))
         limit = _BFGS_ITERATIONS if self._bfgs else _NEWTON_ITERATIONS
         patience = _BFGS_PATIENCE if self._bfgs else _NEWTON_PATIENCE
-        least, idle = np.inf, 0
+        least, idle, radius = np.inf, 0, max(1.0, largest(x))
         for iteration in range(1, limit + 1):
+            self.latest = point
             checkpoint()
             self.system.load(self._hessian(subproblem, point, expected), point.evaluation.jacobian)
-            step = Model(subproblem, point, self.system, expected).step()
+            step = Model(subproblem, point, self.system, expected).step(radius)
             search = Search(subproblem, point, self.system)
             previous, (point, length) = point, search.descend(step) or (point, 0.0)
+            radius = max(_TRUST * largest(point.x - previous.x), radius * (length == 1))
             if length < 1:
                 slopes = subproblem.slopes(previous.v)
                 expected = slopes + length * (step.multipliers - slopes)
             else:
                 expected = step.multipliers
             if self._bfgs and length:
-                change = point.lagrangian_gradient(expected) - previous.lagrangian_gradient(
-                    expected
-                )
-                self._bfgs.update(point.x - previous.x, change)
-            if subproblem.value_at(point) < -2 * BOTTOMLESS or largest(point.x) > BOTTOMLESS**1.5:
+                self._learn(self._bfgs, previous, point, expected)
+            if length and largest(point.x) > _DISTANT * max(1.0, largest(x)):
+                point = stretch(subproblem, previous, point)
+            if subproblem.value_at(point) <= BOTTOMLESS or largest(point.x) > _OUT_OF_RANGE:
                 return Minimum(point, subproblem.slopes(point.v), iteration, "unbounded")
 
             multipliers, error = self._multipliers(subproblem, point, expected)
@@ -97,6 +102,14 @@ class Minimizer:
         values = functions.hessian(point.x, float(subproblem.with_objective), weights)
         # As for x^1.5 at its bound. The line search makes up for the missing curvature.
         return Matrix(functions.hessian_pattern, np.where(np.isfinite(values), values, 0.0))
+
+    def _learn(self, bfgs: DampedBfgs, before: Point, after: Point, multipliers: Floats) -> None:
+        if self.system.shift:  # Rounding has made the estimate indefinite.
+            bfgs.reset()
+        step = after.x - before.x
+        change = after.lagrangian_gradient(multipliers) - before.lagrangian_gradient(multipliers)
+        # Negative curvature only flattens the estimate. Blended in, it would make it blow up.
+        bfgs.update(step, change * (step @ change > 0))
 
     def _multipliers(
         self, subproblem: Subproblem, point: Point, expected: Floats

@@ -38,13 +38,13 @@ class Model:
         self._lower, self._upper = (side - point.x for side in subproblem.box)
         self._slopes = subproblem.slopes(point.v)
 
-    def step(self) -> Step:
-        """The last descent direction on the way to the model's minimum."""
+    def step(self, radius: float) -> Step:
+        """The last descent direction on the way to the model's minimum, or out of the radius."""
         p = np.zeros(len(self._point.x))
         best = Step(p, self._slopes, 0.0)
         held = self._pressed(p, self._point.lagrangian_gradient(self._slopes))
         faces = 0
-        while faces < _FACES:
+        while faces < _FACES and largest(best.direction) <= radius:
             checkpoint()
             direction, multipliers = self._newton(p, held)
             if not np.isfinite(largest(direction)):
@@ -126,7 +126,7 @@ class Model:
         return self._point.v + self._point.change(p)
 
     def _bend(self, p: Floats) -> Floats:
-        return self._system.hessian.symmetric_times(p) + self._system.shift * p
+        return self._system.hessian.symmetric_times(p)
 
     def _same_pieces(self, p: Floats, other: Floats) -> bool:
         before, after = (self._penalty.pieces(self._v(end)[: self._m]) for end in (p, other))

@@ -29,12 +29,11 @@ class NewtonSystem:
 
     def load(self, hessian: Matrix, jacobian: Matrix) -> None:
         self.hessian, self._jacobian = hessian, jacobian
-        self.shift = 0.0
 
     def factor(self, curvatures: Floats, held: Mask) -> None:
         """Raise `shift` until the matrix is positive definite in the variables that are free."""
         m, free = self._m, ~held
-        self.curvatures, self._free = curvatures, free
+        self.curvatures, self._free, self.shift = curvatures, free, 0.0
         # Rows are scaled so that neither a zero nor a huge curvature has to be inverted.
         self._scales = np.sqrt(np.minimum(curvatures[:m], 1.0))
         self._dual = 1 / np.maximum(curvatures[:m], 1.0)

@@ -6,19 +6,22 @@ from typing import Any
 import numpy as np
 
 from karush.arrays import Floats, largest
-from karush.certificate.proofs import improving_ray
-from karush.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, NoValue, Stalled, Unbounded
-from karush.nlp.inner.minimizer import Minimizer, Minimum, least_violation
+from karush.interrupts import Interrupted, checkpoint
+from karush.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, NoValue, Stalled
+from karush.nlp.inner.minimizer import Minimizer
 from karush.nlp.inner.subproblem import Point, Subproblem
-from karush.nlp.inner.terms import BarrierTerm, Penalty
+from karush.nlp.inner.terms import BarrierTerm, Penalty, Sides
 from karush.problem import Problem
+from karush.qp.recession import RunawayWatch
 from karush.settings.classical import Unconstrained
 
-LARGEST_PENALTY = 1e20
+LARGEST_PENALTY, SMALLEST_WEIGHT = 1e20, 1e-22
 _LARGEST_GRADIENT, _SMALLEST_SCALE = 100.0, 1e-8
 _PUSH = 1e-2
-# A subproblem that reaches the inner iteration limit is taken up again this many times.
-_RESUMPTIONS = 3
+# A barrier stops pushing at this many times the distance that the start has from a side.
+_FAR = 1e4
+_RESTARTS = 3
+_IDLE_ROUNDS = 6
 
 
 class Rounds:
@@ -32,18 +35,25 @@ class Rounds:
             problem, settings.inner, 0.01 * accuracy.target, accuracy.absolute
         )
         self._unscaled = Penalty.plain(problem.row_lower, problem.row_upper)
-        self.point = first_point(problem, start.x)
+        self.point = self._first = first_point(problem, start.x)
         self.multipliers = -np.concatenate([start.y, start.z])
         self.objective_scale, self.row_scales = 1.0, np.ones(problem.m)
         if settings.scaling:
             self._scale_down()
         self.solved = False
-        self._violations = [self.violation(self.point)]
+        self._watch = RunawayWatch(problem, start.x, accuracy.tolerance)
+        self._violations: list[float] = []
+        self._restarts = self._idle = 0
         self._runaway: Point | None = None
 
     @property
     def rows(self) -> Floats:
         return self.point.evaluation.rows
+
+    @property
+    def _is_stuck(self) -> bool:
+        recent = self._violations[-3:]
+        return len(recent) == 3 and min(recent) > max(self._accuracy.tolerance, 0.99 * max(recent))
 
     def start(self) -> Iterate:
         """Iteration 0. It is unsettled because a stationary start may be a saddle point."""
@@ -61,25 +71,41 @@ class Rounds:
         shifts = np.zeros(self.problem.m) if multipliers is None else multipliers
         return Penalty(self.problem.row_lower, self.problem.row_upper, weights, shifts)
 
+    def barrier(self, weight: float, function: str) -> BarrierTerm:
+        """The barrier is never scaled: a larger weight would push the iterates far away."""
+        sides = Sides(self.problem)
+        far = _FAR * np.maximum(sides.distances(self._first.v), max(1.0, largest(self._first.x)))
+        return BarrierTerm(sides, weight, function == "inverse", far)
+
     def minimize(self, penalty: Penalty, barrier: BarrierTerm | None = None) -> Iterate:
         """Move to the subproblem's minimiser. If it has none, stay, and leave `solved` false."""
+        if self._idle >= _IDLE_ROUNDS:
+            raise Stalled("the inner minimiser can make no more progress")
+        checkpoint()
         subproblem, before = Subproblem(self.problem, penalty, barrier), self.point
-        minimum, iterations = Minimum(before, self.multipliers, 0, "unfinished"), 0
-        for _ in range(_RESUMPTIONS):
-            minimum = self._minimizer.minimize(subproblem, minimum.point.x, minimum.multipliers)
-            iterations += minimum.iterations
-            if minimum.outcome != "unfinished":
-                break
-        details: dict[str, Any] = {"subproblem": minimum.outcome, "inner_iterations": iterations}
-        details["condition_number"] = self._minimizer.system.condition_number()
+        try:
+            minimum = self._minimizer.minimize(subproblem, *self._better_start())
+        except Interrupted:
+            # The driver meets the same limit next, and by then it has the point reached.
+            self.point = self._minimizer.latest or before
+            self.multipliers = subproblem.slopes(self.point.v)
+            return self._iterate(self.point, self.multipliers, {"subproblem": "interrupted"})
+        details = {
+            "subproblem": minimum.outcome,
+            "inner_iterations": minimum.iterations,
+            "condition_number": self._minimizer.system.condition_number(),
+        }
+        self._watch.check(minimum.point.x)
         self.solved = minimum.outcome != "unbounded"
         self._runaway = None
         if self.solved:
+            # Without an active term, a new parameter gives the same subproblem again.
+            is_idle = barrier is None and not penalty.slopes(minimum.point.evaluation.rows).any()
+            self._idle = self._idle + 1 if is_idle and minimum.outcome == "solved" else 0
             self.point, self.multipliers = minimum.point, minimum.multipliers
             self._violations.append(self.violation(self.point))
-        elif self._is_feasible_to_rounding(minimum.point):
-            self._runaway = minimum.point
-            self._raise_if_ray(minimum.point)
+        else:
+            self._runaway = minimum.point if self._is_feasible_to_rounding(minimum.point) else None
         iterate = self._iterate(self._runaway or self.point, self.multipliers, details)
         iterate.step_norm = largest(iterate.x - before.x)
         iterate.unsettled = not self.solved
@@ -91,25 +117,24 @@ class Rounds:
             return Stalled("the iterates run off to infinity along the constraints")
         if not self.solved:
             return Stalled("the penalised objective is unbounded below away from the constraints")
-        earlier, latest = self._violations[-3:][0], self._violations[-1]
-        if latest > self._accuracy.tolerance and latest > 0.99 * earlier:
+        if self._is_stuck and not self._is_feasible_to_rounding(self.point):
             return LocallyInfeasible("a larger penalty no longer lowers the violation")
         return Stalled(limit)
 
     def violation(self, point: Point) -> float:
         return largest(self._unscaled.misses(point.evaluation.rows))
 
+    def _better_start(self) -> tuple[Floats, Floats]:
+        """A weak penalty can lose the iterates to a place where the constraints are flat. A
+        stronger one then does better from the first point."""
+        if self._is_stuck and self._restarts < _RESTARTS:
+            self._restarts += 1
+            return self._first.x, 0 * self.multipliers
+        return self.point.x, self.multipliers
+
     def _is_feasible_to_rounding(self, point: Point) -> bool:
         room = self._accuracy.tolerance + 100 * point.noise[: self.problem.m]
         return bool((np.abs(self._unscaled.misses(point.evaluation.rows)) <= room).all())
-
-    def _raise_if_ray(self, far: Point) -> None:
-        """For an LP or QP, the way to a far feasible point is a proof, given a near one."""
-        if self.problem.quadratic is None:
-            return
-        x = least_violation(self.problem, self.point.x).point.x
-        if improving_ray(self.problem, x, far.x - x, self._accuracy.tolerance) is not None:
-            raise Unbounded(x, far.x - x)
 
     def _scale_down(self) -> None:
         gradient, jacobian = self.point.evaluation[2:]

@@ -9,10 +9,14 @@ from karush.nlp.inner.newton_system import NewtonSystem
 from karush.nlp.inner.subproblem import ROUNDING, Point, Subproblem
 from karush.qp.cauchy_point import advance
 
+# A subproblem whose value falls below this is unbounded.
+BOTTOMLESS = -2e20
 # A first trial moves no further than this many times max(1, ‖x‖∞).
 _REACH = 100.0
 _CORRECTIONS = 3
 _SHORTEST = 1e-12
+# Sums that cancel, as in a fit, can be wrong by this fraction. It must not block the last steps.
+_CANCELLATION = 1e-11
 
 
 class Search:
@@ -33,6 +37,8 @@ class Search:
         first = min(
             self._longest(step.direction), _REACH * max(1.0, largest(point.x)) / (size or 1)
         )
+        if -step.slope <= _CANCELLATION * abs(self._value):
+            self.noise += _CANCELLATION * abs(self._value)
         length = backtrack(
             lambda t: self._trial(step.direction, t, t * step.slope),
             self._value,
@@ -92,3 +98,15 @@ class Search:
                 break
             x, room = advance(x, correction, 1.0, *subproblem.box), 0.5 * largest(correction)
         return least
+
+
+def stretch(subproblem: Subproblem, before: Point, after: Point) -> Point:
+    """Go on along a step, ten times further each time, for as long as the value falls."""
+    step, value = after.x - before.x, subproblem.value_at(after)
+    while value > BOTTOMLESS:
+        step = 10 * step
+        further = subproblem.point(advance(before.x, step, 1.0, *subproblem.box))
+        if further is None or not subproblem.value_at(further) < value:
+            break
+        after, value = further, subproblem.value_at(further)
+    return after

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from karush.arrays import Floats, Mask
+from karush.problem import Problem
 
 _FRACTION_TO_BOUNDARY = 0.995
 
@@ -63,12 +64,19 @@ class Penalty:
         )
 
 
-class Sides:
-    """The finite sides of some entries of v, each with the distance of v from it."""
+def all_sides(problem: Problem) -> tuple[Floats, Floats]:
+    """The lower and upper sides of v = (c(x), x)."""
+    lower = np.concatenate([problem.row_lower, problem.lower])
+    return lower, np.concatenate([problem.row_upper, problem.upper])
 
-    def __init__(self, lower: Floats, upper: Floats, chosen: Mask) -> None:
-        below = np.flatnonzero(chosen & np.isfinite(lower))
-        above = np.flatnonzero(chosen & np.isfinite(upper))
+
+class Sides:
+    """The sides of the inequalities, and the bounds of the variables that are not fixed."""
+
+    def __init__(self, problem: Problem) -> None:
+        lower, upper = all_sides(problem)
+        below = np.flatnonzero((lower != upper) & np.isfinite(lower))
+        above = np.flatnonzero((lower != upper) & np.isfinite(upper))
         self.entries = np.concatenate([below, above])
         self.signs = np.repeat([1.0, -1.0], [len(below), len(above)])
         self._sides = np.concatenate([lower[below], upper[above]])
@@ -84,20 +92,29 @@ class Sides:
 
 @dataclass(frozen=True, eq=False)
 class BarrierTerm:
-    """τB, where B sums −log s or 1/s over the distances s from the sides."""
+    """τB, where B sums −log s or 1/s over the distances s from the sides.
+
+    B alone would drive a variable that the objective ignores to infinity. So past the distance
+    `far`, and only there, a side also pulls back by 2(r − 1 − log r), with r = s/far.
+    """
 
     sides: Sides
     weight: float
     inverse: bool
+    far: Floats
 
     def value(self, v: Floats) -> float:
         distances = self.sides.distances(v)
         if not (distances > 0).all():
             return np.inf
-        return self.weight * float((1 / distances if self.inverse else -np.log(distances)).sum())
+        ratios = np.maximum(distances / self.far, 1.0)
+        terms = 1 / distances if self.inverse else -np.log(distances)
+        return self.weight * float((terms + 2 * (ratios - 1 - np.log(ratios))).sum())
 
     def slopes(self, v: Floats) -> Floats:
-        return self.sides.total(-self.sides.signs * self._pressures(self.sides.distances(v)))
+        distances = self.sides.distances(v)
+        pulls = 2 * self.weight * np.maximum(1 / self.far - 1 / distances, 0.0)
+        return self.sides.total(self.sides.signs * (pulls - self._pressures(distances)))
 
     def curvatures(self, v: Floats, expected: Floats) -> Floats:
         """The secant of each side's slope, from v to where it would have the expected multiplier.
@@ -112,7 +129,8 @@ class BarrierTerm:
         ratios = np.clip(1 + np.where(is_nearer | (surplus < 0), surplus, 0) / pressures, 0.1, 1e12)
         if self.inverse:
             ratios = ratios + np.sqrt(ratios)
-        return sides.total(ratios * pressures / distances)
+        pulls = 2 * self.weight * (distances > self.far) / distances
+        return sides.total((ratios * pressures + pulls) / distances)
 
     def longest_step(self, v: Floats, change: Floats) -> float:
         """The length, at most 1, that keeps v + t·change a little inside every side."""

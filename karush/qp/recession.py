@@ -1,0 +1,57 @@
+"""Turns the suspicion that an LP or QP is unbounded into a feasible point and a ray."""
+
+import numpy as np
+
+from karush.arrays import Floats, largest
+from karush.certificate.proofs import improving_ray, linear_rows
+from karush.interrupts import checkpoint
+from karush.iterate import Unbounded
+from karush.problem import Problem, QuadraticProblem
+from karush.qp.auxiliary import linear_program, steepest_recession
+from karush.qp.simplex import TIGHTEST_TOLERANCE, LinearProgram
+
+# Iterates this many times the size of the start are worth the two linear programs.
+_SUSPICIOUS = 1e7
+
+
+class RunawayWatch:
+    """For methods that know nothing of rays. It does nothing unless the problem is an LP or QP."""
+
+    def __init__(self, problem: Problem, start: Floats, tolerance: float) -> None:
+        self._problem, self._tolerance = problem, tolerance
+        self._threshold = _SUSPICIOUS * max(1.0, largest(start))
+        self._feasible: Floats | None = None
+
+    def check(self, x: Floats) -> None:
+        """Raise `Unbounded` if x is far out, and a ray explains it."""
+        if largest(x) <= self._threshold or (quadratic := self._problem.quadratic) is None:
+            return
+        if self._feasible is None:
+            self._feasible = raise_if_receding(quadratic, self._tolerance)
+        if self._feasible is None:
+            self._threshold = np.inf
+        else:  # No ray is flat, but the way to x may be one that curves down.
+            _raise_if_ray(quadratic, self._feasible, x - self._feasible, self._tolerance)
+
+
+def raise_if_receding(problem: QuadraticProblem, tolerance: float) -> Floats | None:
+    """Raise `Unbounded` if there is a ray with Pd = 0. Otherwise give a feasible point, if any."""
+    rows = linear_rows(problem)
+    point = _solution(linear_program(np.zeros(problem.n), rows, problem.lower, problem.upper))
+    if point is not None and (direction := _solution(steepest_recession(problem))) is not None:
+        _raise_if_ray(problem, point, direction, tolerance)
+    return point
+
+
+def _solution(problem: QuadraticProblem) -> Floats | None:
+    program = LinearProgram(problem)
+    program.tighten(TIGHTEST_TOLERANCE)
+    outcome = program.solve()
+    checkpoint()
+    found = program.solution()
+    return problem.clip(found[0]) if found and outcome != "infeasible" else None
+
+
+def _raise_if_ray(problem: Problem, x: Floats, direction: Floats, tolerance: float) -> None:
+    if (ray := improving_ray(problem, x, direction, tolerance)) is not None:
+        raise Unbounded(x, ray)
