@@ -134,8 +134,8 @@ class KktSystem:
         simplicial = simplicial_ldl.SimplicialLdl(self._pattern, zero_diagonal)
         self.fill, self.work = simplicial.fill, simplicial.work
         simplicial_time = 0.35 * self.work + 8 * self.fill
-        supernodal_time = 0.04 * self.work + 30 * self.fill + 700 * size + 2e5
-        dense_time = 0.015 * size**3 + 6 * size**2
+        supernodal_time = 0.04 * self.work + 30 * self.fill + 700 * size + 1.5e6
+        dense_time = 0.012 * size**3 + 8 * size**2
         if dense_time < min(simplicial_time, supernodal_time):
             return DenseLdl(self._pattern)
         if supernodal_time < simplicial_time:

@@ -9,8 +9,8 @@ from karush.arrays import Floats
 from karush.linalg.backend import Inertia
 from karush.sparse import Pattern
 
-# Nested dissection repays its own cost above this many multiplications.
-_DISSECTION_WORK = 2e9
+# Nested dissection repays its own cost above this many multiplications for each row.
+_DISSECTION_WORK = 2e4
 
 
 class SupernodalLdl:
@@ -20,7 +20,7 @@ class SupernodalLdl:
         self._size = pattern.rows
         columns, self._source = pattern.by_columns()
         matrix = columns.scipy().T
-        ordering = "metis" if predicted_work > _DISSECTION_WORK else "amd"
+        ordering = "metis" if predicted_work > _DISSECTION_WORK * self._size else "amd"
         self._analysis = rslab.analyze(
             matrix, path="ldlt", ordering=ordering, threads=1, force_accept=True
         )
