@@ -163,3 +163,20 @@ def test_threads_do_not_mix_their_files():
     texts = [edited("1.5", str(cost)) for cost in range(40)]
     with ThreadPoolExecutor(4) as pool:
         assert [problem.functions.q[0] for problem in pool.map(read_text, texts)] == list(range(40))
+
+
+@pytest.mark.parametrize(
+    ("names", "rows"),
+    [
+        ({"HOURS": "H O R", "DEMAND": "DE M D", "STEEL": "S T L"}, ["DE M D", "H O R", "BLEND"]),
+        ({"RHS1   ": "  HOURS", "BLEND": "  MIX"}, ["DEMAND", "HOURS", "MIX"]),
+    ],
+)
+def test_names_that_only_the_fixed_columns_make_clear_take_the_quick_route(names, rows):
+    text = FIXED_MPS
+    for old, new in names.items():
+        text = text.replace(old, new)
+    body = memoryview(text[text.index("ROWS") :].encode())
+    assert survey.survey(body, by_columns=True) == (survey.FIXED, 2, 3)
+    columns = [names.get("STEEL", "STEEL"), "WOOD"]
+    assert contents(read_text(text)) == {**PLANT, "rows": rows, "columns": columns}

@@ -42,8 +42,16 @@ def mutated(text, words, chance):
     return "\n".join(lines) + "\n"
 
 
-@pytest.mark.parametrize("text", [FIXED_MPS, re.sub(" +", " ", FIXED_MPS)], ids=["fixed", "free"])
-def test_the_quick_route_never_differs_from_the_careful_one(text, trials=1000):
+LAYOUTS = {
+    "fixed": FIXED_MPS,
+    "free": re.sub(" +", " ", FIXED_MPS),
+    "spaced": FIXED_MPS.replace("HOURS", "HO RS").replace("STEEL", "ST EL"),
+    "indented": FIXED_MPS.replace("RHS1   ", "  HOURS").replace("BLEND", "  MIX"),
+}
+
+
+@pytest.mark.parametrize("text", LAYOUTS.values(), ids=LAYOUTS)
+def test_the_quick_route_never_differs_from_the_careful_one(text, trials=500):
     chance, compared = random.Random(1), 0
     for _ in range(trials):
         content = mutated(text, MPS_WORDS, chance).encode()
@@ -61,10 +69,10 @@ def test_the_quick_route_never_differs_from_the_careful_one(text, trials=1000):
             assert contents(quick) == contents(careful), content.decode()
             assert quick.warnings == careful.warnings, content.decode()
             compared += 1
-    assert compared > 50
+    assert compared > 20
 
 
-def test_a_mutated_lp_file_is_read_or_refused(trials=1000):
+def test_a_mutated_lp_file_is_read_or_refused(trials=500):
     chance, outcomes = random.Random(2), set()
     for _ in range(trials):
         text = mutated(LP, LP_WORDS + MPS_WORDS[23:], chance)

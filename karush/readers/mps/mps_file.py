@@ -9,7 +9,7 @@ from karush.readers.checks import check_size
 from karush.readers.mps.highs import parse, to_problem
 from karush.readers.mps.refusals import relax
 from karush.readers.mps.survey import FIXED, IRREGULAR, survey
-from karush.readers.mps.tidy import tidy
+from karush.readers.mps.tidy import SPACED_NAMES, tidy
 
 _PLAIN_OPENING = re.compile(
     rb"""(?:\s++|\*(?!SENSE:Max)[^\r\n]*+|NAME\b[^\r\n]*+)*+
@@ -30,6 +30,8 @@ def _read_plain(content: bytes, limits: Limits) -> QuadraticProblem | None:
         return None
     body = memoryview(content)[opening.end() :]
     verdict, columns, rows = survey(body)
+    if by_columns := verdict == IRREGULAR:
+        verdict, columns, rows = survey(body, by_columns=True)
     check_size(columns, rows, limits)
     if verdict == IRREGULAR:
         return None
@@ -37,10 +39,15 @@ def _read_plain(content: bytes, limits: Limits) -> QuadraticProblem | None:
     if reading.model is None or reading.warnings:
         return None
     lp = reading.model.lp_
-    names = lp.col_names_, lp.row_names_
+    names = [lp.col_names_, lp.row_names_]
+    if by_columns:
+        # Names that differ only in where they stand in the field are then one, and a count is off.
+        names = [list(dict.fromkeys(map(str.strip, given))) for given in names]
+        if any(" " in name for name in names[1]):
+            reading.notes.insert(0, SPACED_NAMES)
     if (lp.num_col_, lp.num_row_, *map(len, names)) != (columns, rows) * 2:
         return None
-    return to_problem(reading, *names, -1 if opening["maximum"] else 1)
+    return to_problem(reading, names[0], names[1], -1 if opening["maximum"] else 1)
 
 
 def _read_irregular(content: bytes, relax_integers: bool, limits: Limits) -> QuadraticProblem:

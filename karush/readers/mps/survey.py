@@ -46,27 +46,35 @@ _LONGEST_FIXED_LINE = 120
 
 # For each word of the current line: where it starts and ends, and its hash.
 _START, _END, _HASH = range(3)
+_TOO_MANY = 15
 
 
-def survey(body: memoryview) -> tuple[int, int, int]:
-    """The verdict on the text from ROWS on, and the number of columns and rows that were seen."""
-    text, size = np.frombuffer(body, np.uint8), 1 << min(max(len(body) // 48, 64).bit_length(), 22)
+def survey(body: memoryview, *, by_columns: bool = False) -> tuple[int, int, int]:
+    """The verdict on the text from ROWS on, and the number of columns and rows that were seen.
+
+    `by_columns` takes each name to be its whole field in the fixed format, spaces and all.
+    """
+    text, size = np.frombuffer(body, np.uint8), 1 << min(max(len(body) // 28, 64).bit_length(), 22)
     while True:
         keys, marks = np.zeros(size, np.int64), np.zeros(size, np.int32)
-        verdict, columns, rows = _survey(text, np.zeros((3, 8), np.int64), keys, marks)
+        verdict, columns, rows = _survey(
+            text, by_columns, np.zeros((3, _TOO_MANY + 1), np.int64), keys, marks
+        )
         if verdict != _TABLE_FULL:
             return verdict, columns, rows
         size *= 4
 
 
 @bare_kernel
-def _survey(text: Bytes, words: Integers, keys: Integers, marks: Indices) -> tuple[int, int, int]:
+def _survey(
+    text: Bytes, by_columns: bool, words: Integers, keys: Integers, marks: Indices
+) -> tuple[int, int, int]:
     """`keys` is a hash table of names, and `marks` says what each of them has been given."""
     section = -1
     # Not a literal 0, for which Numba would compile each helper a second time.
     columns = rows = pairs = objective = owner = end = len(text) * 0
-    fixed = free = plain = True
-    while plain and end < len(text):
+    fixed, free, plain, spaced = True, not by_columns, True, False
+    while plain and (fixed or free) and end < len(text):
         line = end
         end, count, spaces_only = _split(text, line, words)
         fixed = fixed and spaces_only and end - line <= _LONGEST_FIXED_LINE
@@ -82,6 +90,12 @@ def _survey(text: Bytes, words: Integers, keys: Integers, marks: Indices) -> tup
             continue
         if 4 * (rows + columns + pairs + 4) > 3 * len(keys):
             return _TABLE_FULL, columns, rows
+        if by_columns:
+            fields = _join_names(text, line, words, count)
+            # Only a row with a space in its name proves that the file cannot be read as words.
+            spaced = spaced or (section == _ROWS and fields < count)
+            fixed, count = fixed and (spaced or fields == count), fields
+            kind = words[_HASH, 0]
 
         # A line is a type or none, its owner (a row, column or set), and then names and values.
         typed = int(section in (_ROWS, _BOUNDS))
@@ -120,6 +134,25 @@ def _survey(text: Bytes, words: Integers, keys: Integers, marks: Indices) -> tup
     if not (plain and section == _ENDATA and objective and columns and (fixed or free)):
         return IRREGULAR, columns, rows
     return FIXED if fixed else FREE, columns, rows
+
+
+@helper
+def _join_names(text: Bytes, line: int, words: Integers, count: int) -> int:
+    """Make one word of those in each name's field, from the field's start, and count the rest."""
+    kept = 0
+    for place in range(count):
+        start, end = words[_START, place], words[_END, place]
+        for field in (_OWNER, _NAME, _SECOND_NAME):
+            if 0 <= start - line - _STARTS[field] < 8 and text[start] != ord("$"):
+                start = line + _STARTS[field]
+        if kept and words[_START, kept - 1] == start:
+            kept -= 1
+        value = 0
+        for at in range(start, end):
+            value = _mix(value, text[at])
+        words[_START, kept], words[_END, kept], words[_HASH, kept] = start, end, value
+        kept += 1
+    return kept if count < _TOO_MANY else count
 
 
 @helper
@@ -188,7 +221,7 @@ def _products(words: Integers, count: int, keys: Integers) -> bool:
 
 @helper
 def _split(text: Bytes, line: int, words: Integers) -> tuple[int, int, bool]:
-    """Find the words of a line. Gives the next line's start, their count (7 for too many or for a
+    """Find the words of a line. Gives the next line's start, their count (too many after a
     control character), and whether the line is ASCII with nothing but spaces between them."""
     # Unsigned positions spare each byte the test for a negative index.
     at, size, one = np.uint64(line), np.uint64(len(text)), np.uint64(1)
@@ -202,12 +235,12 @@ def _split(text: Bytes, line: int, words: Integers) -> tuple[int, int, bool]:
                 value, bits = _mix(value, text[at]), bits | text[at]
                 at += one
             words[_END, count], words[_HASH, count] = at, value
-            count, spaces_only = min(count + 1, 7), spaces_only and bits < 128
+            count, spaces_only = min(count + 1, _TOO_MANY), spaces_only and bits < 128
         else:
             if text[at] == ord("\t"):
                 spaces_only = False
             elif text[at] != ord("\r") or (at + one < size and text[at + one] != ord("\n")):
-                count = 7
+                count = _TOO_MANY
             at += one
     return int(np.int64(at)) + 1, count, spaces_only
 

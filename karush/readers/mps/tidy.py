@@ -10,6 +10,8 @@ from karush.readers.checks import check_size
 from karush.readers.mps import refusals
 from karush.readers.mps.sections import LineError, Sections
 
+SPACED_NAMES = "Names with spaces were read by the columns of the fixed format."
+
 _UNSUPPORTED = {
     "QCMATRIX": refusals.QUADRATIC_ROWS,
     "CSECTION": "Conic constraints are not supported; send the problem as formulas or as .nl",
@@ -37,7 +39,8 @@ _SECTIONS = {
     "QMATRIX": Sections.square_entry,
 }
 _HEADINGS = {*_SECTIONS, *_UNSUPPORTED, "NAME", "ENDATA"}
-_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_ONE_VALUE = ((1, 3), (4, 12), (14, 22), (24, None))
+_TWO_VALUES = ((1, 3), (4, 12), (14, 22), (24, 39), (39, 47), (49, None))
 _LINES_BETWEEN_CHECKS = 1 << 12
 
 
@@ -54,12 +57,14 @@ def tidy(content: bytes, limits: Limits) -> Sections:
     except InvalidProblemError as error:
         # The reading that got further had the right format.
         raise error if (error.line or 0) > as_words.line else as_words from None
-    file.note("Names with spaces were read by the columns of the fixed format.")
+    file.note(SPACED_NAMES)
     return file
 
 
 def _fixed_fields(line: str) -> list[str]:
-    fields = [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())]
+    # The last number on a line may run past the end of its field.
+    places = _ONE_VALUE if len(line[24:].split()) < 2 else _TWO_VALUES
+    fields = [field for start, end in places if (field := line[start:end].strip())]
     if " ".join(fields).split() != line.split():
         raise LineError("the line does not keep to the columns of the fixed format")
     return fields
