@@ -1,10 +1,18 @@
 """Kernels that work only on arrays that they are lent."""
 
-from typing import cast
+from collections.abc import Callable
+from typing import Any, cast
 
 import numba
+import numpy as np
 
 from karush.arrays import Function
+
+_BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# Numba compiles a helper afresh for each literal or 32-bit integer that it is given, unless the
+# argument goes through this.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def bare_kernel(function: Function) -> Function:
@@ -13,15 +21,14 @@ def bare_kernel(function: Function) -> Function:
     No references are counted, so it compiles sooner, costs less to call with many arrays, and
     leaks none of them when it raises.
     """
-    compiled = numba.njit(
-        cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True
-    )
-    return cast(Function, compiled(function))
+    return cast(Function, numba.njit(cache=True, nogil=True, **_BARE)(function))
 
 
 def helper(function: Function) -> Function:
-    """A bare kernel that only other kernels call."""
-    compiled = numba.njit(
-        error_model="numpy", _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True
-    )
-    return cast(Function, compiled(function))
+    """A bare kernel that only other kernels call. From Python it would crash."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_BARE)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A helper so small and so busy that passing its arrays would cost more than its work."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_BARE)(function))

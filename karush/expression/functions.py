@@ -125,11 +125,11 @@ def _load(x: Floats, stored: Floats) -> bool:
     """Copy x, and say whether any bit of it is new."""
     if len(x) != len(stored):
         raise ValueError("The point has the wrong number of variables.")
-    change = 0
+    change = np.int64(0)
     for i in range(len(x)):
         change |= np.float64(x[i]).view(np.int64) ^ np.float64(stored[i]).view(np.int64)
         stored[i] = x[i]
-    return change != 0
+    return bool(change != 0)
 
 
 @bare_kernel

@@ -61,7 +61,8 @@ def plan_gradients(tape: Tape, limits: Limits) -> Gradients:
     cut = range(rows.count, rows.count + width - variables)
     if cut:
         cut_nodes = (own_row != row_of).nonzero()[0]
-        sources = np.concatenate((own_row[cut_nodes], np.arange(first_root, kept.stop)))
+        roots = np.arange(first_root, kept.stop, dtype=np.int32)
+        sources = np.concatenate((own_row[cut_nodes], roots))
         terms = substituted(rows, sources, variables, cut)
         first_root = rows.add(terms, range(len(sources))) + len(cut)
     return Gradients(rows, row_of, kept, cut, first_root, partials, curvatures)

@@ -26,6 +26,20 @@ class Graph(NamedTuple):
     weights: Floats
 
 
+# A graph's arrays as a plain tuple, which kernels take quickly.
+Arrays = tuple[Indices, Floats, Indices, Indices, Floats]
+
+
+def empty_arrays(nodes: int, edges: int) -> Arrays:
+    return (
+        np.empty(nodes, np.int32),
+        np.empty(nodes),
+        np.zeros(nodes + 1, np.int32),
+        np.empty(edges, np.int32),
+        np.empty(edges),
+    )
+
+
 def too_many_nodes(limits: Limits) -> LimitExceededError:
     return LimitExceededError(
         f"The problem has more than the limit of {limits.nodes:,} expression nodes."
@@ -105,9 +119,7 @@ class GraphBuilder:
         return result.reshape(np.shape(counts))
 
     def build(self) -> Graph:
-        operators, constants = np.empty(self._nodes, np.int32), np.empty(self._nodes)
-        offsets = np.zeros(self._nodes + 1, np.int32)
-        operands, weights = np.empty(self._edges, np.int32), np.empty(self._edges)
+        operators, constants, offsets, operands, weights = empty_arrays(self._nodes, self._edges)
         node = edge = 0
         for operator, size, numbers, counts, children, factors in self._blocks:
             operators[node : node + size] = operator

@@ -4,7 +4,7 @@ import numpy as np
 
 from karush.arrays import Indices
 from karush.errors import LimitExceededError
-from karush.expression.bare import bare_kernel, helper
+from karush.expression.bare import bare_kernel, helper, wide
 from karush.expression.steps import DENSE
 from karush.interrupts import checkpoint
 from karush.limits import Limits
@@ -89,7 +89,7 @@ class Rows:
 @helper
 def _stop(columns: Indices, begin: int, end: int, top: int) -> int:
     """Where a sorted row passes column `top`."""
-    low, high = np.int64(begin), np.int64(end)
+    low, high = wide(begin), wide(end)
     while low < high and columns[high - 1] > top:
         high -= 1
         middle = (low + high) // 2
@@ -157,7 +157,7 @@ def _combine(
             if 0 <= row < count:
                 following[term], heads[row] = heads[row], term
 
-    end, step, work = np.int64(starts[first_row + done]), 0, 0
+    end, step, work = wide(starts[first_row + done]), 0, 0
     while done < count and work < BATCH and end + width <= len(columns):
         begin, top, term = end, done if lower else width - 1, heads[done]
         while term >= 0 and end - begin <= top:

@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
-from karush.arrays import Floats, Indices
-from karush.expression.bare import helper
+from karush.arrays import Indices
+from karush.expression.bare import helper, inlined, wide
+from karush.expression.graph import Arrays
 from karush.expression.operators import ANY_NUMBER, ARITY, Operator
 from karush.readers.nl.opcodes import OPERATORS, PAIRS, UNSUPPORTED
 from karush.readers.nl.scanner import (
@@ -25,9 +24,6 @@ from karush.readers.nl.scanner import (
     read_real,
 )
 
-# A graph's operators, constants, offsets, operands and weights.
-Arrays = tuple[Indices, Floats, Indices, Indices, Floats]
-
 MISSING = -1
 CALL, LONG, NUMBER, OPERATION, SHORT, VARIABLE = b"flnosv"
 IMPORTED = "Imported functions are not supported: write the function out in the model"
@@ -41,7 +37,7 @@ class UnsupportedOperator(Exception):
     """The cursor holds its code."""
 
 
-@helper
+@inlined
 def spend(cursor: Cursor) -> None:
     """Every array has room for one entry more after each call of this."""
     cursor[ROOM] -= 1
@@ -49,7 +45,7 @@ def spend(cursor: Cursor) -> None:
         raise NoRoom
 
 
-@helper
+@inlined
 def close_node(cursor: Cursor, graph: Arrays, operator: int, constant: float, count: int) -> int:
     """Add a node whose `count` edges have been written."""
     operators, constants, offsets, _, _ = graph
@@ -64,10 +60,10 @@ def add_pair(cursor: Cursor, graph: Arrays, left: int, right: int) -> int:
     _, _, offsets, operands, weights = graph
     edge = offsets[cursor[NODES]]
     operands[edge], operands[edge + 1], weights[edge], weights[edge + 1] = left, right, 1.0, 1.0
-    return close_node(cursor, graph, np.int64(Operator.SUM.value), 0.0, np.int64(2))
+    return close_node(cursor, graph, wide(Operator.SUM.value), 0.0, wide(2))
 
 
-@helper
+@inlined
 def _read_variable(data: Bytes, cursor: Cursor, named: Indices) -> int:
     index = cursor[FOUND] = read_index(data, cursor, len(named))
     if named[index] == MISSING:
@@ -79,7 +75,7 @@ def _read_variable(data: Bytes, cursor: Cursor, named: Indices) -> int:
 def read_linear(data: Bytes, cursor: Cursor, graph: Arrays, named: Indices, count: int) -> int:
     """`named` gives the node of each variable and defined variable."""
     _, _, offsets, operands, weights = graph
-    first = edge = np.int64(offsets[cursor[NODES]])
+    first = edge = wide(offsets[cursor[NODES]])
     for _term in range(count):
         spend(cursor)
         operands[edge] = _read_variable(data, cursor, named)
@@ -88,20 +84,20 @@ def read_linear(data: Bytes, cursor: Cursor, graph: Arrays, named: Indices, coun
             raise Fault("A coefficient is infinite")
         edge += weights[edge] != 0
         end_line(data, cursor)
-    return close_node(cursor, graph, np.int64(Operator.SUM.value), 0.0, edge - first)
+    return close_node(cursor, graph, wide(Operator.SUM.value), 0.0, edge - first)
 
 
-@helper
+@inlined
 def _read_operator(data: Bytes, cursor: Cursor) -> tuple[int, int]:
     """An operator and its number of operands."""
-    code = cursor[FOUND] = read_index(data, cursor, np.int64(LARGEST_INTEGER))
+    code = cursor[FOUND] = read_index(data, cursor, wide(LARGEST_INTEGER))
     if code >= len(OPERATORS) or OPERATORS[code] == UNSUPPORTED:
         raise UnsupportedOperator
-    operator = np.int64(OPERATORS[code])
-    count = 2 if code == PAIRS[0] or code == PAIRS[1] else np.int64(ARITY[operator])
+    operator = wide(OPERATORS[code])
+    count = 2 if code == PAIRS[0] or code == PAIRS[1] else wide(ARITY[operator])
     if count == ANY_NUMBER:
         end_line(data, cursor)
-        count = read_index(data, cursor, np.int64(LARGEST_INTEGER // 2))
+        count = read_index(data, cursor, wide(LARGEST_INTEGER // 2))
         if count == 0 and operator != Operator.SUM:
             raise Fault("The operator needs at least one operand")
     return int(operator), int(2 * count if operator == Operator.PIECEWISE else count)
@@ -117,11 +113,11 @@ def read_expression(
     operands that are done.
     """
     _, _, offsets, operands, weights = graph
-    operator, count, base, top = np.int64(MISSING), np.int64(1), 0, 0
+    operator, count, base, top = wide(MISSING), wide(1), 0, 0
     while True:
         spend(cursor)
         letter = read_letter(data, cursor)
-        is_number = letter == NUMBER or letter == SHORT or letter == LONG
+        is_number = letter in (NUMBER, SHORT, LONG)
         if operator == Operator.PIECEWISE and top - base < count - 1 and not is_number:
             raise Fault("A piecewise-linear term's slopes and breakpoints must be numbers")
         if letter == OPERATION:
@@ -135,8 +131,8 @@ def read_expression(
             if letter == NUMBER or cursor[ENCODING] == TEXT:
                 value = read_real(data, cursor)
             else:
-                value = float(read_bits(data, cursor, np.int64(2 if letter == SHORT else 4)))
-            stack[top] = close_node(cursor, graph, np.int64(Operator.SUM.value), value, np.int64(0))
+                value = float(read_bits(data, cursor, wide(2 if letter == SHORT else 4)))
+            stack[top] = close_node(cursor, graph, wide(Operator.SUM.value), value, wide(0))
             top += 1
         elif letter == CALL:
             raise Fault(IMPORTED)
@@ -152,7 +148,7 @@ def read_expression(
                 operands[edge + place], weights[edge + place] = stack[base + place], 1.0
             if operator == Operator.NEGATE or operator == Operator.SUBTRACT:
                 weights[edge + count - 1] = -1.0
-            stored = np.int64(Operator.SUM.value) if operator < Operator.MULTIPLY else operator
+            stored = wide(Operator.SUM.value) if operator < Operator.MULTIPLY else operator
             node = close_node(cursor, graph, stored, 0.0, count)
             top = base - 3
             operator, count, base = stack[top], stack[top + 1], stack[top + 2]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from karush.errors import InvalidProblemError, LimitExceededError
-from karush.expression.bare import bare_kernel
+from karush.expression.bare import bare_kernel, wide
 from karush.limits import Limits
 from karush.readers.nl import scanner
 from karush.readers.nl.expressions import IMPORTED
@@ -48,7 +48,7 @@ def read_header(data: Bytes, cursor: Cursor, limits: Limits) -> Header:
     table = np.zeros((LINES, MOST_FIELDS), np.int64)
     _read_table(data, cursor, table)
     sizes, nonlinear, _, _, functions, discrete, entries, _, defined = table.tolist()
-    header = Header(*sizes[:3], sum(defined), sum(discrete), *entries[:2])
+    header = Header._make([*sizes[:3], sum(defined), sum(discrete), *entries[:2]])
 
     for count, refusal in (
         (sizes[5], LOGICAL),
@@ -93,5 +93,5 @@ def _read_table(data: Bytes, cursor: Cursor, table: NDArray[np.int64]) -> None:
         for field in range(MOST_FIELDS):
             if field >= (3 if line == 0 else 2) and at_line_end(data, cursor):
                 break
-            table[line, field] = read_index(data, cursor, np.int64(2**62))
+            table[line, field] = read_index(data, cursor, wide(2**62))
     end_line(data, cursor)

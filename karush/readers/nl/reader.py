@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.errors import InvalidProblemError
 from karush.expression import Graph, Operator, TapeFunctions
-from karush.expression.graph import too_many_nodes
+from karush.expression.graph import empty_arrays, too_many_nodes
 from karush.limits import Limits
 from karush.names import Names
 from karush.problem import Problem
@@ -50,13 +50,11 @@ def _read(content: bytes, cursor: Cursor, relax_integers: bool, limits: Limits) 
 
     # Untouched memory costs nothing, so the arrays are as long as the file could need.
     room = cursor[scanner.ROOM] = _most_records(content, cursor, limits)
-    nodes, edges = n + room + m + 2, room + 2 * m + 4
-    arrays = operators, constants, offsets, operands, weights = (
-        *(np.zeros(nodes, np.int32), np.zeros(nodes), np.zeros(nodes + 1, np.int32)),
-        *(np.empty(edges, np.int32), np.empty(edges)),
-    )
+    arrays = empty_arrays(n + room + m + 2, room + 2 * m + 4)
+    operators, constants, offsets, operands, weights = arrays
+    operators[:n], constants[: n + 1] = Operator.VARIABLE.value, 0.0
     # Node n is the number 0, the objective of a file that has none.
-    operators[n], cursor[scanner.NODES] = Operator.SUM, n + 1
+    operators[n], cursor[scanner.NODES] = Operator.SUM.value, n + 1
     named = np.arange(n + header.defined_variables, dtype=np.int32)
     parts = np.empty((m + header.objectives, 2), np.int32)
     named[n:] = parts[:] = MISSING

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.expression.bare import helper
+from karush.expression.bare import helper, inlined, wide
 
 Bytes = NDArray[np.uint8]
 Cursor = NDArray[np.int64]
@@ -42,12 +42,12 @@ POWERS = np.array([_power_of_ten(power) for power in range(LEAST_POWER, GREATEST
 EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 
 
-@helper
+@inlined
 def _peek(data: Bytes, at: int) -> int:
     return int(data[np.uint64(at)]) if at < len(data) else NEWLINE
 
 
-@helper
+@inlined
 def _token_start(data: Bytes, cursor: Cursor) -> int:
     at = cursor[POSITION]
     while _peek(data, at) == SPACE or _peek(data, at) == TAB:
@@ -63,10 +63,10 @@ def at_line_end(data: Bytes, cursor: Cursor) -> bool:
     while _peek(data, cursor[POSITION]) == SPACE or _peek(data, cursor[POSITION]) == TAB:
         cursor[POSITION] += 1
     byte = _peek(data, cursor[POSITION])
-    return byte == NEWLINE or byte == RETURN or byte == COMMENT
+    return byte in (NEWLINE, RETURN, COMMENT)
 
 
-@helper
+@inlined
 def end_line(data: Bytes, cursor: Cursor) -> None:
     """Pass the end of a text line, and any comments and blank lines."""
     if cursor[ENCODING] != TEXT:
@@ -74,7 +74,7 @@ def end_line(data: Bytes, cursor: Cursor) -> None:
     at, ended, in_comment = cursor[POSITION], False, False
     while at < len(data):
         byte = _peek(data, at)
-        if byte == NEWLINE or byte == RETURN:
+        if byte in (NEWLINE, RETURN):
             ended, in_comment = True, False
         elif byte == COMMENT:
             in_comment = True
@@ -100,7 +100,7 @@ def read_bits(data: Bytes, cursor: Cursor, size: int) -> int:
     return bits << spare >> spare
 
 
-@helper
+@inlined
 def read_letter(data: Bytes, cursor: Cursor) -> int:
     at = cursor[TOKEN] = cursor[POSITION]
     if at >= len(data):
@@ -109,11 +109,11 @@ def read_letter(data: Bytes, cursor: Cursor) -> int:
     return _peek(data, at)
 
 
-@helper
+@inlined
 def read_index(data: Bytes, cursor: Cursor, stop: int) -> int:
     """A whole number below `stop`."""
     if cursor[ENCODING] != TEXT:
-        value = read_bits(data, cursor, np.int64(4))
+        value = read_bits(data, cursor, wide(4))
     else:
         at, value = _token_start(data, cursor), 0
         while ZERO <= _peek(data, at) <= NINE:
@@ -156,14 +156,14 @@ def _scaled(digits: int, tail: float, power: int) -> float:
 def read_real(data: Bytes, cursor: Cursor) -> float:
     """A number, which may be infinite but not NaN."""
     if cursor[ENCODING] != TEXT:
-        value = float(np.int64(read_bits(data, cursor, np.int64(8))).view(np.float64))
+        value = float(np.int64(read_bits(data, cursor, wide(8))).view(np.float64))
         if math.isnan(value):
             raise Fault("Expected a number, not NaN")
         return value
     at = _token_start(data, cursor)
     sign = -1.0 if _peek(data, at) == MINUS else 1.0
     at += _peek(data, at) == MINUS or _peek(data, at) == PLUS
-    digits, tail, unit, power = np.int64(0), 0.0, 1.0, np.int64(0)
+    digits, tail, unit, power = wide(0), 0.0, 1.0, wide(0)
     after_point = valid = False
     while True:
         byte = _peek(data, at)
@@ -207,7 +207,7 @@ def skip_word(data: Bytes, cursor: Cursor) -> None:
         while _peek(data, at) > SPACE and _peek(data, at) != COMMENT:
             at += 1
     else:
-        length = read_index(data, cursor, np.int64(LARGEST_INTEGER))
+        length = read_index(data, cursor, wide(LARGEST_INTEGER))
         at = cursor[POSITION] + length
         if at > len(data):
             raise Fault(CUT_SHORT)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from karush.arrays import Floats, Indices
-from karush.expression.bare import bare_kernel, helper
+from karush.expression.bare import bare_kernel, helper, wide
+from karush.expression.graph import Arrays
 from karush.readers.nl.expressions import (
     IMPORTED,
     MISSING,
-    Arrays,
     add_pair,
     read_expression,
     read_linear,
@@ -50,7 +50,7 @@ REPEATED = "This segment appears twice"
 def _read_sides(data: Bytes, cursor: Cursor, lower: Floats, upper: Floats) -> None:
     for index in range(len(lower)):
         if cursor[ENCODING] == TEXT:
-            kind = read_index(data, cursor, np.int64(COMPLEMENTS + 1))
+            kind = read_index(data, cursor, wide(COMPLEMENTS + 1))
         else:
             kind = read_letter(data, cursor) - ZERO
         if kind == COMPLEMENTS:
@@ -86,14 +86,14 @@ def read_segments(
     row and then of each objective, and `lower` and `upper` the variables' sides and then the rows'.
     """
     n, m = len(start), len(lower) - len(start)
-    anything = np.int64(LARGEST_INTEGER)
+    anything = wide(LARGEST_INTEGER)
     while cursor[POSITION] < len(data):
         spend(cursor)
         letter = read_letter(data, cursor)
-        of_row = letter == CONSTRAINT or letter == JACOBIAN
-        if of_row or letter == OBJECTIVE or letter == GRADIENT:
+        of_row = letter in (CONSTRAINT, JACOBIAN)
+        if of_row or letter in (OBJECTIVE, GRADIENT):
             row = read_index(data, cursor, m if of_row else len(parts) - m) + (0 if of_row else m)
-            linear = letter == JACOBIAN or letter == GRADIENT
+            linear = letter in (JACOBIAN, GRADIENT)
             if parts[row, int(linear)] != MISSING:
                 raise Fault(REPEATED)
             count = 0
@@ -121,14 +121,14 @@ def read_segments(
                 node = add_pair(cursor, graph, node, terms)
             named[index] = node
             tally[letter] += 1
-        elif letter == BOUNDS or letter == RANGES:
+        elif letter in (BOUNDS, RANGES):
             if tally[letter]:
                 raise Fault(REPEATED)
             end_line(data, cursor)
             begin, end = (0, n) if letter == BOUNDS else (n, n + m)
             _read_sides(data, cursor, lower[begin:end], upper[begin:end])
             tally[letter] = 1
-        elif letter == START or letter == DUALS or letter == COLUMNS or letter == SUFFIX:
+        elif letter in (START, DUALS, COLUMNS, SUFFIX):
             # These list an index a line, with a value in all but the column counts.
             kind = read_index(data, cursor, anything) if letter == SUFFIX else REAL_SUFFIX
             count, name = read_index(data, cursor, anything), 0
@@ -146,7 +146,7 @@ def read_segments(
                     if math.isinf(start[index]):
                         raise Fault("A starting value is infinite")
                 elif cursor[ENCODING] != TEXT and not kind & REAL_SUFFIX:
-                    read_bits(data, cursor, np.int64(4))
+                    read_bits(data, cursor, wide(4))
                 elif letter != COLUMNS:
                     read_real(data, cursor)
                 end_line(data, cursor)
@@ -160,6 +160,6 @@ def read_segments(
             raise Fault("Expected the start of a segment")
     for row in range(min(m + 1, len(parts))):
         if parts[row, 0] != MISSING and parts[row, 1] != MISSING:
-            body, terms = np.int64(parts[row, 0]), np.int64(parts[row, 1])
+            body, terms = wide(parts[row, 0]), wide(parts[row, 1])
             parts[row, 0], parts[row, 1] = add_pair(cursor, graph, body, terms), MISSING
     return 0
