@@ -16,6 +16,7 @@ _NONLINEAR = {
 _LINEAR = {"type": "qp", "q": [1, 1], "A": [[1, 2]], "row_lower": [1], "lower": [0, 0]}
 _QUADRATIC = {**_LINEAR, "P": [[1, 2], [2, 5]]}
 _MPS = Upload("tiny.mps", b"NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
+_NL = Upload("tiny.nl", b"g\n1 0 1\n" + b"0 0\n" * 8 + b"O0 0\no77\nv0\nb\n3\n")
 
 # Each problem and method is here because it reaches a kernel that the others do not.
 _EXERCISES: list[tuple[Source, Any]] = [
@@ -23,6 +24,7 @@ _EXERCISES: list[tuple[Source, Any]] = [
     (_LINEAR, "auto"),
     (_QUADRATIC, "auto"),
     (_MPS, "auto"),
+    (_NL, "auto"),
 ]
 
 
