@@ -1,4 +1,4 @@
-"""Mutated formulas give a problem that can be evaluated, or a clear error."""
+"""Mutated formulas. `test_mutations.py` runs these with bounds checking."""
 
 import re
 
