@@ -162,3 +162,8 @@ def test_jobs_outlive_a_kill_of_everything_and_sigterm_drains(start_service, tmp
         assert service.stop(signal.SIGTERM) == 0
     assert [wait.result().json()["state"] for wait in waits] == ["finished", "queued"]
     eventually(lambda: not any(map(is_running, family)))
+
+
+def test_the_warm_up_leaves_no_thread_that_a_fork_would_lack(guarded):
+    # A library's thread pool that exists before the fork would hang the first job that uses it.
+    assert guarded.part("worker").num_threads() == 1

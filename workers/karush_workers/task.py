@@ -16,6 +16,7 @@ from karush_schemas.settings import ServiceSettings
 from karush_store.errors import StoreUnavailableError
 from karush_store.work import ClaimedJob, Ending, Lease, Progress, WorkStore
 from karush_workers.history import HistoryWriter
+from karush_workers.rehearsal import rehearse
 from karush_workers.slots import Board, Slot
 
 log = logging.getLogger(__name__)
@@ -30,15 +31,6 @@ _STOPPED_READING = {
     "cancelled": "The job was cancelled before it had a point.",
     "time_limit": "The time limit passed before the job had a point. Raise time_limit.",
 }
-_REHEARSALS = (
-    {
-        "type": "formula",
-        "variables": [{"name": "x", "shape": 2, "lower": 0}],
-        "minimize": "sum(exp(x[i]) - 2 * x[i] for i in range(2))",
-        "constraints": ["x[0]^2 + x[1]^2 <= 1"],
-    },
-    {"type": "qp", "P": [[2, 1], [1, 2]], "q": [-1, -1], "A": [[1, 2]], "row_upper": [0]},
-)
 
 
 class Runner:
@@ -50,7 +42,9 @@ class Runner:
         self._store = store
         self._board = board
         self._slot = slot
-        self._rehearse()
+        rehearse()
+        with suppress(StoreUnavailableError):
+            store.open()
         # The warden first settles the job of the process that had this slot before.
         while slot.pid:
             time.sleep(0.01)
@@ -67,13 +61,6 @@ class Runner:
         finally:
             self._slot.let_go()
             self._slot.busy = False
-
-    def _rehearse(self) -> None:
-        """A fork pays for each page that it first touches. Pay now, and not during a job."""
-        for problem in _REHEARSALS:
-            Ending.with_result(karush.solve(problem).to_dict())
-        with suppress(StoreUnavailableError):
-            self._store.open()
 
     def _run_next(self) -> bool:
         """Run one job, if there is one. Returns whether more are waiting."""

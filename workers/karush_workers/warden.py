@@ -16,6 +16,7 @@ from karush_store.work import Progress, WorkStore
 from karush_workers.guard import Guard, Orphan
 from karush_workers.pool import Pool
 from karush_workers.queue import NUDGE
+from karush_workers.rehearsal import rehearse
 from karush_workers.slots import Board
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ def run_worker(settings: ServiceSettings, redis_url: str) -> None:
     """Solve jobs until SIGTERM or Ctrl-C."""
     log.info("loading the kernels; compiling them takes a minute or two on the first start")
     karush.warm_up()
+    rehearse()
     threadpool_limits(1)
     # The forks then share these pages for good, and their collector has less to look at.
     gc.collect()

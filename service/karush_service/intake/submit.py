@@ -5,8 +5,10 @@ import hashlib
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
+import orjson
 from fastapi import Request
 
 from karush.errors import InvalidProblemError
@@ -14,8 +16,9 @@ from karush.readers import Upload
 from karush.readers.text import GZIP_MAGIC
 from karush.readers.upload import may_be_json
 from karush_schemas.settings import ServiceSettings
+from karush_service import examples
 from karush_service.context import caller_of, store_of
-from karush_service.errors import from_problem, invalid
+from karush_service.errors import ApiError, from_problem, invalid
 from karush_service.intake.aside import check_aside
 from karush_service.intake.body import read_body, read_form
 from karush_service.intake.checks import Checker
@@ -36,6 +39,9 @@ class Intake:
     def __init__(self, settings: ServiceSettings) -> None:
         self._checker = Checker(settings)
         self._forks = asyncio.Semaphore(4)
+        # Whatever the checks load on first use is then loaded before the first job.
+        with suppress(ApiError):
+            self._checker.job(orjson.dumps(examples.JOBS["formulas"]["value"]))
 
     async def job(self, request: Request) -> Submission:
         body = await read_body(request)
