@@ -23,6 +23,7 @@ _EXERCISES: list[tuple[Source, Any]] = [
     (_NONLINEAR, "auto"),
     (_LINEAR, "auto"),
     (_QUADRATIC, "auto"),
+    ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1]}, "auto"),  # Takes a centrality corrector.
     (_MPS, "auto"),
     (_NL, "auto"),
 ]

@@ -8,7 +8,7 @@ from karush.settings import ActiveSet, Highs, QpInteriorPoint
 from karush.settings.base import MethodSettings
 
 # Up to this many entries the simplex method is quick, and callers like its vertices.
-_SIMPLEX_ENTRIES = 20_000
+_SIMPLEX_ENTRIES = 3000
 # The active-set method's factors are dense.
 _ACTIVE_SET_VARIABLES = 1000
 
@@ -24,7 +24,7 @@ def quadratic_attempts(problem: QuadraticProblem, accuracy: Accuracy) -> Iterato
     yield QpInteriorPoint()
     if problem.is_linear and not prefers_simplex:
         yield Highs()
-    yield QpInteriorPoint(scaling="geometric", step_lengths="common", regularization=1e-9)
+    yield QpInteriorPoint(scaling="geometric", step_lengths="common", regularization=1e-11)
     if problem.is_linear:
         yield Highs(algorithm="interior_point", presolve=False)
     elif problem.n <= _ACTIVE_SET_VARIABLES:

@@ -57,7 +57,7 @@ def farkas_proof(problem: Problem, y: Floats, tolerance: float) -> tuple[Floats,
         for noise in (_STRAIGHT, 0.0):
             needed = np.where(np.abs(combined) > noise * terms, -combined, 0.0)
             z, sides = _select_sides(needed, problem.lower, problem.upper)
-            margin = weights @ row_sides + z @ sides
+            margin = float(weights @ row_sides + z @ sides)
             rounding = _ROUNDING * (np.abs(weights) @ np.abs(row_sides) + terms @ np.abs(sides))
             residual = np.abs(combined + z)
             if (

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from karush.arrays import Floats
-from karush.certificate.proofs import farkas_proof, improving_ray, linear_rows
+from karush.certificate.proofs import farkas_proof, linear_rows
 from karush.errors import UnsuitableMethodError
 from karush.interrupts import checkpoint
-from karush.iterate import Accuracy, Infeasible, Iterate, Stalled, Unbounded
+from karush.iterate import Accuracy, Infeasible, Iterate, Stalled
 from karush.problem import QuadraticProblem
-from karush.qp.auxiliary import linear_program, steepest_recession
 from karush.qp.contradiction import contradictions
+from karush.qp.recession import raise_if_receding
 from karush.qp.simplex import TIGHTEST_TOLERANCE, LinearProgram
 from karush.settings.convex import Highs
 
@@ -57,18 +55,7 @@ def _raise_proof(problem: QuadraticProblem, dual_ray: Floats | None, accuracy: A
     """Raise `Infeasible` or `Unbounded` if either can be proved; presolve may confuse the two."""
     if dual_ray is not None and farkas_proof(problem, dual_ray, accuracy.tolerance):
         raise Infeasible(dual_ray)
-    rows = linear_rows(problem)
-    for y in contradictions(rows, problem.lower, problem.upper):
+    for y in contradictions(linear_rows(problem), problem.lower, problem.upper):
         if farkas_proof(problem, y, accuracy.tolerance):
             raise Infeasible(y)
-    anywhere = linear_program(np.zeros(problem.n), rows, problem.lower, problem.upper)
-    feasibility, recession = LinearProgram(anywhere), LinearProgram(steepest_recession(problem))
-    for program in (feasibility, recession):
-        program.tighten(TIGHTEST_TOLERANCE)
-        program.solve()
-        checkpoint()
-    point, direction = feasibility.solution(), recession.solution()
-    if point and direction:
-        x = problem.clip(point[0])
-        if (ray := improving_ray(problem, x, direction[0], accuracy.tolerance)) is not None:
-            raise Unbounded(x, ray)
+    raise_if_receding(problem, accuracy.tolerance)

@@ -16,10 +16,6 @@ _OUTCOMES: dict[Any, Outcome] = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
-_INTERRUPTS = (
-    highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
-    highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
-)
 # The least that HiGHS accepts for each.
 TIGHTEST_TOLERANCE = 1e-10
 _SMALLEST_ENTRY = 1e-12
@@ -48,9 +44,8 @@ class LinearProgram:
             *(cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
             *(indptr, indices, values, np.zeros(n, np.int32)),
         )
-        self._highs.setCallback(_poll, None)
-        for interrupt in _INTERRUPTS:
-            self._highs.startCallback(interrupt)
+        self._highs.cbSimplexInterrupt.subscribe(_poll)
+        self._highs.cbIpmInterrupt.subscribe(_poll)
 
     def configure(self, **options: bool | int | float | str) -> None:
         """Set options by HiGHS's own names."""
@@ -106,8 +101,8 @@ class LinearProgram:
         }
 
 
-def _poll(_kind: int, _message: str, _progress: Any, answer: Any, _data: None) -> None:
+def _poll(event: Any) -> None:
     try:
         checkpoint()
     except Interrupted:
-        answer.user_interrupt = True
+        event.interrupt()

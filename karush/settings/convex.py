@@ -17,13 +17,13 @@ class QpInteriorPoint(MethodSettings):
 
     name: Literal["qp_interior_point"] = "qp_interior_point"
     """The method's name."""
-    correctors: int | None = Field(None, ge=0, le=10)
+    correctors: int | None = Field(default=None, ge=0, le=10)
     """The most centrality correctors in one iteration. By default it grows with the fill."""
     step_lengths: Literal["separate", "common"] = "separate"
     """Whether the variables and the multipliers may take steps of different lengths."""
     scaling: Scaling = "ruiz"
     """`ruiz` levels the largest entries of rows and columns; `geometric` first levels the means."""
-    regularization: float = Field(1e-11, gt=0, le=1e-2)
+    regularization: float = Field(default=1e-9, gt=0, le=1e-2)
     """The first weight of the proximal terms, which then adapts."""
     polish: bool = True
     """End by solving for the active set's equations, which makes the answer exact to rounding."""

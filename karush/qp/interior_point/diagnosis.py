@@ -25,6 +25,7 @@ _RUNAWAY, _VAST = 1e7, 1e11
 _AUXILIARY_ACCURACY = Accuracy(1e-11)
 _AUXILIARY_ITERATIONS = 150
 _NEARLY_SOLVED = 1e-5
+_STATIONARY = 1e-8
 
 
 class Diagnosis:
@@ -47,7 +48,7 @@ class Diagnosis:
 
     def conclude(self) -> None:
         """Solve the auxiliary programs, once, unless the iterates have shown both to be futile."""
-        may_be_unbounded = self._least_stationarity > Accuracy(self._tolerance).target
+        may_be_unbounded = self._least_stationarity > _STATIONARY
         if self._is_concluded or not (
             may_be_unbounded or self._least_infeasibility > self._tolerance
         ):

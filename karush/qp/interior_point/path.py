@@ -24,7 +24,7 @@ _MOST_CORRECTORS = 5
 # After each try both fall by the third.
 _POLISH_ERROR, _EARLY_POLISH_ERROR, _POLISH_BACKOFF = 1e-6, 1e-2, 1e-2
 # Without the barrier's diagonal the equations are nearer to singular, and need larger weights.
-_POLISH_STIFFNESS = 1e4
+_POLISH_STIFFNESS = 100.0
 
 
 class CentralPath:
