@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 REFUSED, STOPPED_EARLY = 1, 5
 EXIT_CODES = {"optimal": 0, "infeasible": 3, "locally_infeasible": 3, "unbounded": 4}
 SHOWN = 20
+NOTICE_SECONDS = 5
 RESIDUALS = ("feasibility", "stationarity", "complementarity")
 
 
@@ -47,7 +48,7 @@ def solve(
     """
     from pydantic import ValidationError
 
-    from karush.errors import InvalidProblemError
+    from karush import Interrupted, InvalidProblemError
 
     flags = {
         "method": _method(method),
@@ -66,8 +67,12 @@ def solve(
     except InvalidProblemError as error:
         _refuse("invalid_problem", str(error), as_json)
     except ValidationError as error:
-        faults = (f"{'.'.join(map(str, f['loc']))}: {f['msg']}" for f in error.errors())
-        _refuse("invalid_options", "; ".join(faults), as_json)
+        from karush_service.errors import from_faults
+
+        _refuse("invalid_request", str(from_faults(error.errors(), ["options"])), as_json)
+    except Interrupted as error:
+        message = f"The solve ended ({error.status}) before the problem was read."
+        _refuse(error.status, message, as_json, STOPPED_EARLY)
     except MemoryError:
         _refuse("out_of_memory", "The problem needs more memory than there is.", as_json)
     if as_json:
@@ -101,13 +106,31 @@ def _solve_file(file: Path, flags: dict[str, Any], live: bool) -> "Result":
         raise InvalidProblemError(
             "options.warm_start names a job of a service. Send the file with `karushctl solve`."
         )
+    checked = karush.Options.model_validate(options | flags)
+    _load_kernels()
     with _cancel_on_interrupt() as interrupted:
         return karush.solve(
             upload,
-            options | flags,
+            checked,
             on_iteration=_Table().add if live else None,
             cancelled=interrupted.is_set,
         )
+
+
+def _load_kernels() -> None:
+    """Left to the solve, a first run's compiling would use up its time limit."""
+    import karush
+
+    words = "Compiling the solver's kernels. This takes a minute or two, once."
+    notice = threading.Timer(NOTICE_SECONDS, typer.echo, [words], {"err": True})
+    # The compiler can swallow a KeyboardInterrupt.
+    before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    notice.start()
+    try:
+        karush.warm_up()
+    finally:
+        notice.cancel()
+        signal.signal(signal.SIGINT, before)
 
 
 @contextmanager
@@ -181,8 +204,8 @@ def _print_json(content: dict[str, Any]) -> None:
     typer.echo(orjson.dumps(content, lambda array: array.tolist(), orjson.OPT_SERIALIZE_NUMPY))
 
 
-def _refuse(code: str, message: str, as_json: bool) -> NoReturn:
+def _refuse(code: str, message: str, as_json: bool, exit_code: int = REFUSED) -> NoReturn:
     if as_json:
         _print_json({"error": {"code": code, "message": message}})
     typer.echo(f"error: {_printable(message)}", err=True)
-    raise typer.Exit(REFUSED)
+    raise typer.Exit(exit_code)

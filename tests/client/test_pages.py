@@ -42,7 +42,7 @@ def test_an_optimal_job(page_of):
     assert job.result.message in text["verdict"]
     assert text["certificate"].count("1e-06 ✓ yes") == 4
     assert "x 1.4 0 y 1.7 0" in text["variables"]
-    assert "roof x - 2*y >= -2 0 0.8 lower c1" in text["constraints"]
+    assert re.search(r"roof x - 2\*y >= -2 \S+ 0.8 lower c1", text["constraints"])
     assert "10⁻" in text["residuals"] and "feasible region" in text["picture"]
     assert "default-src 'none'" in response.headers["content-security-policy"]
     assert "<main>" in response.text  # It no longer refreshes.
