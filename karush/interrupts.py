@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from math import inf
-from typing import Literal
+from typing import Any, Literal
+
+from numba.core import event
 
 
 class Interrupted(Exception):
@@ -17,6 +19,26 @@ class Interrupted(Exception):
         self.status = status
 
 
+class _CompileTimer(event.Listener):  # type: ignore[misc]
+    """Compiling happens once after an install, and is not charged to the solve that sets it off."""
+
+    seconds = _since = 0.0
+    _depth = 0
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._since = time.perf_counter()
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.perf_counter() - self._since
+
+
+_compiling = _CompileTimer()
+event.register("numba:compile", _compiling)
+
 _watch: ContextVar[tuple[float, Callable[[], bool] | None]] = ContextVar(
     "watch", default=(inf, None)
 )
@@ -26,7 +48,9 @@ _watch: ContextVar[tuple[float, Callable[[], bool] | None]] = ContextVar(
 def watching(deadline: float, cancelled: Callable[[], bool] | None = None) -> Iterator[None]:
     """Bound the work inside by a `time.perf_counter` deadline, within any outer bound."""
     outer_deadline, outer_cancelled = _watch.get()
-    token = _watch.set((min(deadline, outer_deadline), cancelled or outer_cancelled))
+    token = _watch.set(
+        (min(deadline - _compiling.seconds, outer_deadline), cancelled or outer_cancelled)
+    )
     try:
         yield
     finally:
@@ -38,10 +62,10 @@ def checkpoint() -> None:
     deadline, cancelled = _watch.get()
     if cancelled is not None and cancelled():
         raise Interrupted("cancelled")
-    if time.perf_counter() > deadline:
+    if time.perf_counter() > deadline + _compiling.seconds:
         raise Interrupted("time_limit")
 
 
 def seconds_left() -> float:
     """Time to the deadline, for native code that takes its own limit."""
-    return _watch.get()[0] - time.perf_counter()
+    return _watch.get()[0] + _compiling.seconds - time.perf_counter()

@@ -85,7 +85,7 @@ def _optimal(audit: Audit, certificate: Certificate) -> str:
     if audit.problem.quadratic is not None:
         return f"This is a local {kind} of a nonconvex QP: {holds}, but a better one may exist."
     if certificate.second_order == "sufficient":
-        return f"This is a local {kind}: {holds} and the curvature there is strictly right."
+        return f"This is a strict local {kind}: {holds}, and so does the second-order one."
     return f"At this point {holds}, and no direction of negative curvature was found."
 
 

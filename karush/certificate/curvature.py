@@ -44,9 +44,15 @@ def examine_curvature(
         face = Face(hessian, jacobian, activity.binding)
     harmless: SecondOrder = "necessary"
     if face.largest_curvature == inf:
-        # At a cusp there is no Hessian, but one from just beside it can still reveal a peak.
-        nudge = _NUDGE * np.random.default_rng(0).uniform(0.5, 1, problem.n) * (1 + np.abs(x))
-        hessian = problem.lagrangian_hessian(problem.clip(x + nudge), y)
+        # At a cusp there is no Hessian, but a look from just beside it can still reveal a peak.
+        inward = np.where(activity.sides[problem.m :] == UPPER, -1.0, 1.0)
+        inward *= (
+            np.random.default_rng(0).uniform(0.5, 1, problem.n) * ~activity.binding[problem.m :]
+        )
+        beside = problem.clip(x + _NUDGE * inward * (1 + np.abs(x)))
+        if _is_downhill(problem, evaluation, activity, beside, largest(beside - x), tolerance):
+            return Curvature("violated", licq, inward / largest(inward))
+        hessian = problem.lagrangian_hessian(beside, y)
         face, harmless = Face(hessian, jacobian, activity.binding), "unchecked"
         if face.largest_curvature == inf:
             return Curvature("unchecked", licq)
@@ -70,6 +76,23 @@ def examine_curvature(
         held = held | crossed
         face = Face(hessian, jacobian, held)
     return Curvature("unchecked", licq)
+
+
+def _is_downhill(
+    problem: Problem,
+    here: Evaluation,
+    activity: Activity,
+    beside: Floats,
+    distance: float,
+    tolerance: float,
+) -> bool:
+    """Whether the objective clearly falls on a short move that takes no active row outward."""
+    objective, rows = problem.functions.values(beside)
+    sides, change = activity.sides[: problem.m], rows - here.rows
+    outward = (sides & LOWER > 0) & ~(change >= 0) | (sides & UPPER > 0) & ~(change <= 0)
+    noise = 1e-14 * abs(here.objective)
+    fall = _SLACK * tolerance * max(1.0, largest(here.gradient)) * distance * problem.n + noise
+    return objective < here.objective - fall and not outward.any()
 
 
 def _outward_rates(jacobian: Matrix, activity: Activity, direction: Floats) -> Floats:

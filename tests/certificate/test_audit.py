@@ -79,6 +79,15 @@ def test_reported_residuals_are_those_of_the_returned_answer():
         (formula("x + y", "x^2 + y^2 == 2", x=0, y=0), [1, 1], [0.5], None, "violated"),
         (formula("x + y", "x^2 + y^2 == 2", x=0, y=0), [-1, -1], [-0.5], None, "sufficient"),
         (formula("x - x^2", x=boxed(0)), [0], [], [1], "sufficient"),
+        # At a cusp the gradient can read as zero.
+        (
+            formula("-sqrt(x*y)", "x + y <= 2", x=boxed(0), y=boxed(0)),
+            [0, 0],
+            [0],
+            None,
+            "violated",
+        ),
+        (formula("sqrt(x^2 + y^2)", x=0, y=0), [0, 0], [], None, "unchecked"),
         # A weakly active bound may be left, but not crossed.
         (formula("-x^2", x=boxed(0, 1)), [0], [], [0], "violated"),
         (formula("x*y", x=boxed(0), y=boxed(0)), [0, 0], [], [0, 0], "necessary"),
