@@ -149,8 +149,12 @@ class QuadraticFunctions:
         return True
 
     def values(self, x: Floats) -> tuple[float, Floats]:
-        objective = x @ (0.5 * self.P.symmetric_times(x) + self.q) + self.constant
-        return float(objective), self.A.times(x)
+        return self.evaluate(x)[:2]
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        gradient = self.P.symmetric_times(x)
+        objective = _objective_and_gradient(x, self.q, gradient) + self.constant
+        return Evaluation(objective, self.A.times(x), gradient, self.A)
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return self.P.symmetric_times(x) + self.q, self.A.values
@@ -165,9 +169,22 @@ class QuadraticProblem(Problem):
 
     functions: QuadraticFunctions
 
+    def evaluate(self, x: Floats) -> Evaluation:
+        return self.functions.evaluate(x)
+
     @cached_property
     def is_linear(self) -> bool:
         return not self.functions.P.values.any()
+
+
+@kernel
+def _objective_and_gradient(x: Floats, q: Floats, product: Floats) -> float:
+    """Gives ½xᵀPx + qᵀx, and turns the product Px into the gradient."""
+    objective = 0.0
+    for i in range(len(x)):
+        objective += x[i] * (0.5 * product[i] + q[i])
+        product[i] += q[i]
+    return objective
 
 
 @kernel

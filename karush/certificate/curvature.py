@@ -38,10 +38,11 @@ def examine_curvature(
 ) -> Curvature:
     hessian, jacobian = problem.lagrangian_hessian(x, y), evaluation.jacobian
     active = activity.sides != INACTIVE
-    face = Face(hessian, jacobian, active)
+    convex = problem.quadratic is not None and is_convex(problem.quadratic)
+    face = Face(hessian, jacobian, active, convex)
     licq = face.independent
     if (active != activity.binding).any():
-        face = Face(hessian, jacobian, activity.binding)
+        face = Face(hessian, jacobian, activity.binding, convex)
     harmless: SecondOrder = "necessary"
     if face.largest_curvature == inf:
         # At a cusp there is no Hessian, but a look from just beside it can still reveal a peak.
@@ -58,7 +59,7 @@ def examine_curvature(
             return Curvature("unchecked", licq)
     elif face.curves_above(_CLEARLY_POSITIVE):
         return Curvature("sufficient", licq)
-    if problem.quadratic is not None and is_convex(problem.quadratic):
+    if convex:
         return Curvature("necessary", licq)
 
     # Weakly active sides may be left but not crossed: hold those that a direction would cross.

@@ -5,20 +5,22 @@ from functools import cached_property
 import numpy as np
 
 from karush.arrays import Floats, Indices, Mask, kernel, largest
+from karush.certificate.independence import has_independent_rows, row_norms
 from karush.linalg.kkt import KktSystem
 from karush.sparse import Matrix, indices_of
 
-# The square of the least singular value that counts as independent, after equilibration.
-_INDEPENDENT = 1e-13
 # Rows are held by a penalty of one over this, so that dependent ones do no harm.
 _GIVE = 1e-9
+# Without negative curvature to outweigh, a mild penalty serves, and is stable in any pivot order.
+_CONVEX_GIVE = 1e-5
 _INVERSE_ITERATIONS = 12
 
 
 class Face:
     """`held` marks rows, then variables. Curvature is relative to each variable's scale."""
 
-    def __init__(self, hessian: Matrix, jacobian: Matrix, held: Mask) -> None:
+    def __init__(self, hessian: Matrix, jacobian: Matrix, held: Mask, convex: bool = False) -> None:
+        self._convex = convex
         m, self._n = jacobian.pattern.rows, jacobian.pattern.columns
         rows, self._free = indices_of(held[:m]), indices_of(~held[m:])
         self.columns, self.rows = len(self._free), len(rows)
@@ -28,13 +30,13 @@ class Face:
             jacobian = jacobian.select(rows, self._free)[0]
         self._hessian, self._jacobian = hessian, jacobian
         # No eigenvalue, in units of `_sizes`, is below `_least`.
-        self._sizes, self._least, self.largest_curvature = _curvature_scales(
+        self._sizes, self._least, self.largest_curvature, self._flat_columns = _curvature_scales(
             hessian.pattern.indptr, hessian.pattern.indices, hessian.values
         )
 
     @cached_property
     def _system(self) -> KktSystem:
-        equalities = np.ones(self.rows, np.bool_)
+        equalities = None if self._convex else np.ones(self.rows, np.bool_)
         return KktSystem(self._hessian.pattern, self._jacobian.pattern, equalities, pivot_floor=0.0)
 
     @cached_property
@@ -42,12 +44,7 @@ class Face:
         """Whether the gradients of all that is held are linearly independent."""
         if self.rows == 0 or self.rows > self.columns:
             return self.rows == 0
-        (indptr, indices, _), values = self._jacobian
-        weights = _column_weights(indptr, indices, values, self.columns)
-        # The Schur complement is negative definite if no singular value is below the threshold.
-        threshold = _row_norms(indptr, indices, values, weights, -_INDEPENDENT)
-        flat = np.zeros(len(self._hessian.values))
-        return self._system.factor(flat, weights, values, threshold) == (self.columns, self.rows, 0)
+        return has_independent_rows(self._jacobian)
 
     def curves_above(self, level: float, floor: float = 0.0) -> bool:
         """Whether curvature on the face exceeds `level` times each scale, raised to `floor`."""
@@ -58,6 +55,8 @@ class Face:
                 return True
             if self.largest_curvature == 0 and self.rows < self.columns:
                 return level < 0
+        if level > 0 and self._flat_columns > self.rows:
+            return False
         return self._factor(level, np.maximum(self._sizes, floor) if floor else self._sizes)
 
     def direction_below(self, level: float, floor: float) -> Floats | None:
@@ -84,7 +83,7 @@ class Face:
 
     def _factor(self, level: float, sizes: Floats) -> bool:
         (indptr, indices, _), values = self._jacobian
-        give = _row_norms(indptr, indices, values, sizes, _GIVE)
+        give = row_norms(indptr, indices, values, sizes, _CONVEX_GIVE if self._convex else _GIVE)
         inertia = self._system.factor(self._hessian.values, -level * sizes, values, give)
         return inertia == (self.columns, self.rows, 0)
 
@@ -92,15 +91,15 @@ class Face:
 @kernel
 def _curvature_scales(
     indptr: Indices, indices: Indices, values: Floats
-) -> tuple[Floats, float, float]:
-    """Each row's largest entry, Gershgorin's bound in those units, and the largest of all."""
+) -> tuple[Floats, float, float, int]:
+    """Each row's largest entry, Gershgorin's bound in those units, the top, and the zero rows."""
     n = len(indptr) - 1
     sizes, discs, top = np.zeros(n), np.zeros(n), 0.0
     for row in range(n):
         for entry in range(indptr[row], indptr[row + 1]):
             column, size = indices[entry], abs(values[entry])
             if not np.isfinite(size):
-                return sizes, -np.inf, np.inf
+                return sizes, -np.inf, np.inf, 0
             sizes[row], sizes[column] = max(sizes[row], size), max(sizes[column], size)
             top = max(top, size)
             if column == row:
@@ -108,35 +107,9 @@ def _curvature_scales(
             else:
                 discs[row] -= size
                 discs[column] -= size
-    least = np.inf
+    least, flat = np.inf, 0
     for row in range(n):
+        flat += sizes[row] == 0
         sizes[row] = max(sizes[row], 1e-4 * top) if top > 0 else 1.0
         least = min(least, discs[row] / sizes[row])
-    return sizes, least, top
-
-
-@kernel
-def _column_weights(indptr: Indices, indices: Indices, values: Floats, columns: int) -> Floats:
-    """The square of each column's largest entry, once every row's largest is 1."""
-    weights = np.full(columns, 1e-8)
-    for row in range(len(indptr) - 1):
-        top = 1e-300
-        for entry in range(indptr[row], indptr[row + 1]):
-            top = max(top, abs(values[entry]))
-        for entry in range(indptr[row], indptr[row + 1]):
-            weights[indices[entry]] = max(weights[indices[entry]], (values[entry] / top) ** 2)
-    return weights
-
-
-@kernel
-def _row_norms(
-    indptr: Indices, indices: Indices, values: Floats, weights: Floats, factor: float
-) -> Floats:
-    """`factor` times the diagonal of J diag(weights)⁻¹ Jᵀ, in which an empty row counts as 1."""
-    norms = np.empty(len(indptr) - 1)
-    for row in range(len(norms)):
-        total = 0.0
-        for entry in range(indptr[row], indptr[row + 1]):
-            total += values[entry] ** 2 / weights[indices[entry]]
-        norms[row] = factor * (total if total > 0 else 1.0)
-    return norms
+    return sizes, least, top, flat

@@ -78,7 +78,7 @@ def _minimum_degree(indptr: Indices, indices: Indices) -> Longs:
     for i in range(len(indices)):
         entries[i] = indices[i]
     order, control, info = np.empty(size, np.int64), np.zeros(5), np.zeros(20)
-    control[0], control[1] = 10.0, 1.0  # Rows with over 10√n entries go last; absorb aggressively.
+    control[0], control[1] = 3.0, 1.0  # Rows with over 3√n entries go last; absorb aggressively.
     if (
         _amd_order(size, starts.ctypes, entries.ctypes, order.ctypes, control.ctypes, info.ctypes)
         < 0
