@@ -166,7 +166,9 @@ def _layout(text: Bytes, line: int, words: Integers, count: int, typed: int, fir
         if field in (_VALUE, _SECOND_VALUE):
             if not _is_number(text, start, end):
                 return IRREGULAR
-            aligned = aligned and offset >= 0
+            # A value with all 17 digits runs on into the second name's field.
+            spills = field == _VALUE and end - line > _STARTS[_SECOND_NAME]
+            aligned = aligned and offset >= 0 and not spills
         elif field == _TYPE:
             aligned = aligned and offset + end - start <= 2
         else:
