@@ -19,11 +19,12 @@ from benchmarks import quadratic_models
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 # Past the time limit by this many seconds, a solver is killed.
 GRACE = 5.0
+QP_ENDINGS = {"solved": "optimal", "primalinfeasible": "infeasible", "dualinfeasible": "unbounded"}
 
 
 @dataclass
 class Outcome:
-    """`status` is "optimal" or "infeasible" where the solver says so by its own test."""
+    """`status` is "optimal", "infeasible" or "unbounded" by the solver's own test."""
 
     status: str
     objective: float | None = None
@@ -75,7 +76,7 @@ def piqp(path: Path, time_limit: float) -> Outcome:
         qp.A[~equal], qp.row_lower[~equal], qp.row_upper[~equal], qp.lower, qp.upper,
     )  # fmt: skip
     word = solver.solve().name.removeprefix("PIQP_").lower()
-    status = {"solved": "optimal", "primal_infeasible": "infeasible"}.get(word, word)
+    status = QP_ENDINGS.get(word.replace("_", ""), word)
     return Outcome(status, qp.objective(solver.result.x), solver.result.info.iter)
 
 
@@ -95,8 +96,8 @@ def clarabel(path: Path, time_limit: float) -> Outcome:
     settings.verbose, settings.time_limit, settings.max_threads = False, time_limit, 1
     P = sp.triu(qp.P, format="csc")
     answer = clarabel.DefaultSolver(P, qp.q, A, b, cones, settings).solve()
-    word = str(answer.status)
-    status = {"Solved": "optimal", "PrimalInfeasible": "infeasible"}.get(word, word.lower())
+    word = str(answer.status).lower()
+    status = QP_ENDINGS.get(word, word)
     return Outcome(status, qp.objective(np.array(answer.x)), answer.iterations)
 
 

@@ -23,14 +23,16 @@ GROUPS = {
     "Nonlinear programs": ((".nl",), peers.NONLINEAR),
     "Quadratic and linear programs": ((".mps", ".qps", ".lp"), peers.QUADRATIC),
 }
+NO_OPTIMUM = ("infeasible", "unbounded")
 # Only a solve this quick is repeated.
 QUICK_SECONDS = 0.3
 # An objective within this relative distance of Karush's is the same answer.
 SAME_OBJECTIVE = 1e-4
-NOTE = """Karush counts as solved only with a valid certificate or a proof of infeasibility; the
+NOTE = """Karush counts as solved only with a valid certificate or proof; the
 others stop by their own tests, near their default settings. Their time covers reading, derivative
 set-up and solving, in a warm process on one thread. Ipopt runs through CasADi, which cannot read
-every .nl file. A time ratio is the geometric mean of Karush's time over the other's, where both
+every .nl file, and POUNCE's Python reader takes no binary ones.
+A time ratio is the geometric mean of Karush's time over the other's, where both
 solved the problem. Quick solves are repeated, and the best time is kept. "Another objective" counts
 the problems on which both succeed with objectives that differ in the first four digits."""
 
@@ -68,7 +70,7 @@ def _best(run: Callable[[], Row], repeats: int) -> Row:
 
 
 def _seconds(outcome: Outcome) -> float:
-    return outcome.seconds if outcome.status in ("optimal", "infeasible") else inf
+    return outcome.seconds if outcome.status in ("optimal", *NO_OPTIMUM) else inf
 
 
 def _cell(outcome: Outcome) -> str:
@@ -76,12 +78,12 @@ def _cell(outcome: Outcome) -> str:
 
 
 def _checked(row: Row) -> Row:
-    """Infeasibility is no answer to a problem for which Karush has certified a point."""
+    """Where Karush has certified an optimum, to say that there is none is no answer."""
     if row[HTTP].status != "optimal":
         return row
     return {
-        name: replace(outcome, status="wrongly infeasible")
-        if outcome.status == "infeasible"
+        name: replace(outcome, status=f"wrongly {outcome.status}")
+        if outcome.status in NO_OPTIMUM
         else outcome
         for name, outcome in row.items()
     }
