@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from karush.arrays import Floats, Indices
 
 # Maps a stack of equally sized dense blocks to another.
-BlockFunction = Callable[[Floats], Floats]
+BlockFunction = Callable[[Floats], Any]
 
 
 def independent_blocks(matrix: Any) -> Indices:
@@ -35,8 +35,8 @@ def map_blocks(matrix: Any, blocks: Indices, function: BlockFunction) -> Any:
     inside = blocks[entries.row] == blocks[entries.col]
     result = sp.csr_array(matrix.shape)
     for size in np.unique(sizes):
-        members = np.flatnonzero(sizes == size)
-        members = members[np.argsort(blocks[members], kind="stable")].reshape(-1, size)
+        alike = np.flatnonzero(sizes == size)
+        members = alike[np.argsort(blocks[alike], kind="stable")].reshape(-1, size)
         layer = np.zeros(len(blocks), np.int32)
         layer[members] = np.arange(len(members))[:, None]
         chosen = inside & (sizes[entries.row] == size)

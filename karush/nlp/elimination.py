@@ -13,11 +13,12 @@ import numpy as np
 from karush.arrays import Floats
 from karush.certificate.proofs import LinearRows, linear_rows
 from karush.errors import InvalidProblemError, UnsuitableMethodError
-from karush.iterate import Accuracy, Iterate, NoValue, Stalled
+from karush.iterate import Accuracy, Iterate, NoValue, Stalled, Unbounded
 from karush.linalg.echelon import echelon
 from karush.linalg.null_space import LuBasis, NullSpace, QrBasis, describe
 from karush.nlp.inner.interior import drawn_in
 from karush.nlp.inner.minimizer import least_violation
+from karush.nlp.inner.rounds import Rounds
 from karush.nlp.interior_point import interior_point
 from karush.nlp.reduction import Reduction
 from karush.problem import Problem
@@ -25,6 +26,7 @@ from karush.qp.auxiliary import linear_program
 from karush.qp.equality_program import LinearEqualities
 from karush.qp.recession import RunawayWatch
 from karush.settings import Elimination, InteriorPoint
+from karush.settings.classical import Unconstrained
 from karush.sparse import indices_of
 
 _VARIABLE_LIMIT, _ENTRY_LIMIT = 1000, 5_000_000
@@ -54,13 +56,28 @@ def elimination(
         raise Stalled("the linear equalities leave one point only")
     watch = RunawayWatch(problem, start.x, accuracy.tolerance)
     try:
-        for reduced in interior_point(reduction.problem, first, InteriorPoint(), accuracy):
+        for reduced in _solve(reduction.problem, first, accuracy):
             iterate = replace(reduction.expand(reduced), details=reduced.details | details)
             watch.check(iterate.x)
             yield iterate
             details = {"null_space_dimension": basis.dimension}
+    except Unbounded as ending:
+        raise Unbounded(reduction.point(ending.x), basis.expand(ending.ray)) from None
     except NoValue as ending:
         raise NoValue(reduction.point(ending.x)) from None
+
+
+def _solve(reduced: Problem, start: Iterate, accuracy: Accuracy) -> Iterator[Iterate]:
+    """By interior point, or by Newton's method where no constraint is left but bounds."""
+    if reduced.m:
+        yield from interior_point(reduced, start, InteriorPoint(), accuracy)
+        return
+    rounds = Rounds(reduced, start, Unconstrained(scaling=False), accuracy)
+    yield rounds.start()
+    while True:
+        yield rounds.minimize(rounds.penalty(1.0))
+        if not rounds.solved:
+            raise Stalled("the iterates run off to infinity")
 
 
 def _basis(problem: Problem, equalities: LinearEqualities, settings: Elimination) -> NullSpace:

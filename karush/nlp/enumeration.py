@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import largest
+from karush.arrays import Floats, largest
 from karush.certificate.residuals import residuals
 from karush.errors import UnsuitableMethodError
-from karush.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, NoValue, Stalled, Unbounded
+from karush.iterate import Accuracy, Iterate, LocallyInfeasible, NoValue, Stalled, Unbounded
 from karush.nlp.augmented_lagrangian import augmented_lagrangian
 from karush.nlp.inner.minimizer import least_violation
 from karush.nlp.inner.rounds import first_point
@@ -23,6 +23,7 @@ from karush.settings import AugmentedLagrangian, Enumeration
 LIMIT = 12
 _SUBPROBLEMS = AugmentedLagrangian(initial_penalty=1e3, growth=1e3, progress=0.05)
 _RUNAWAYS = 3
+_FALLS = "the objective falls without end on it"
 _SHOWN_VARIABLES = 100
 
 
@@ -35,6 +36,14 @@ class Inequality(NamedTuple):
     side: float
 
 
+class Solution(NamedTuple):
+    """Of one working set. `fault` is empty if `iterate` is a minimum on it."""
+
+    iterate: Iterate | None
+    fault: str
+    ray: Floats | None = None
+
+
 def enumeration(
     problem: Problem, start: Iterate, settings: Enumeration, accuracy: Accuracy
 ) -> Iterator[Iterate]:
@@ -43,26 +52,27 @@ def enumeration(
     start = replace(start, x=first_point(problem, start.x).x, unsettled=True)
     yield start
     # A working set can have several minima. From a feasible point, the useful one is likelier.
-    start = replace(start, x=least_violation(problem, start.x).point.x)
+    nearest = least_violation(problem, start.x)
+    start = replace(start, x=nearest.point.x)
     passing: list[tuple[float, Iterate]] = []
+    rays: list[Floats] = []
     for working in _working_sets(inequalities):
-        try:
-            found = _solve(_holding(problem, working), start, accuracy)
-        except Ending as ending:
-            yield _row(problem, start, working, _failure(ending), solved=False)
-            continue
-        objective, violated, negative = _examine(problem, found, inequalities, working, accuracy)
-        faults = [f"violates {', '.join(violated)}"] if violated else []
-        faults += [f"wrong sign on {', '.join(negative)}"] if negative else []
-        row = _row(problem, found, working, "; ".join(faults), solved=True)
-        passing += [] if faults else [(objective, row)]
+        found, fault, ray = _solve(_holding(problem, working), len(working), start, accuracy)
+        rays += [] if ray is None else [ray]
+        if found is not None and not fault:
+            fault = _fault(problem, found, inequalities, working, accuracy)
+        row = _row(problem, found, start, working, fault)
+        passing += [] if fault else [(problem.functions.values(row.x)[0], row)]
         yield row
     if passing:
         best = min(passing, key=lambda pair: pair[0])[1]
         yield replace(best, details=best.details | {"chosen": True}, unsettled=False)
         return
     if problem.quadratic is not None:
-        raise_if_receding(problem.quadratic, accuracy.tolerance)
+        raise_if_receding(problem.quadratic, accuracy.tolerance, rays)
+    if nearest.outcome == "solved" and largest(nearest.multipliers) > accuracy.tolerance:
+        yield start
+        raise LocallyInfeasible("no working set gave a feasible point")
     raise Stalled("no working set gave a feasible point with multipliers of the right sign")
 
 
@@ -96,8 +106,6 @@ def _working_sets(inequalities: list[Inequality]) -> Iterator[tuple[Inequality, 
 
 def _holding(problem: Problem, working: tuple[Inequality, ...]) -> Problem:
     """The problem with these inequalities as equalities, and without the others."""
-    if len(working) > problem.n:
-        raise Stalled("it has more constraints than there are variables")
     lower, upper = all_sides(problem)
     lower, upper = np.where(lower == upper, lower, -np.inf), np.where(lower == upper, upper, np.inf)
     for inequality in working:
@@ -108,38 +116,44 @@ def _holding(problem: Problem, working: tuple[Inequality, ...]) -> Problem:
     )
 
 
-def _solve(problem: Problem, start: Iterate, accuracy: Accuracy) -> Iterate:
-    """A local minimum, by the method of multipliers. Raises the `Ending` if there is none."""
-    fresh = Iterate(problem.clip(start.x), np.zeros(problem.m), np.zeros(problem.n))
-    best, least, runaways = fresh, np.inf, 0
+def _solve(problem: Problem, held: int, start: Iterate, accuracy: Accuracy) -> Solution:
+    """A local minimum, by the method of multipliers."""
+    if held > problem.n:
+        return Solution(None, "it has more constraints than there are variables")
+    last = Iterate(problem.clip(start.x), np.zeros(problem.m), np.zeros(problem.n))
+    best, least, runaways = last, np.inf, 0
     try:
-        for iterate in augmented_lagrangian(problem, fresh, _SUBPROBLEMS, accuracy):
-            evaluation = iterate.evaluation or problem.evaluate(iterate.x)
-            measured = residuals(
-                problem, iterate.x, iterate.y, iterate.z, evaluation, accuracy.absolute
-            )
-            runaways += iterate.details.get("subproblem") == "unbounded"
+        for last in augmented_lagrangian(problem, best, _SUBPROBLEMS, accuracy):
+            evaluation = last.evaluation or problem.evaluate(last.x)
+            runaways += last.details.get("subproblem") == "unbounded"
             if evaluation.objective <= BOTTOMLESS or runaways == _RUNAWAYS:
-                raise Stalled("the objective falls without end")
-            if measured.worst < least and not iterate.unsettled:
-                best, least = iterate, measured.worst
+                return Solution(last, _FALLS)
+            worst = residuals(problem, last.x, last.y, last.z, evaluation, accuracy.absolute).worst
+            if worst < least and not last.unsettled:
+                best, least = last, worst
             if least <= 0.01 * accuracy.target:
                 break
-    except Ending:
+    except Unbounded as ending:
+        return Solution(None, _FALLS, ending.ray)
+    except NoValue:
+        return Solution(None, "a formula has no value on it")
+    except (LocallyInfeasible, Stalled) as ending:
+        if least > accuracy.tolerance and isinstance(ending, Stalled):
+            return Solution(last, f"no minimum with multipliers was found, and {ending}")
         if least > accuracy.tolerance:
-            raise
-    return best
+            return Solution(None, "its constraints cannot all hold as equalities")
+    return Solution(best, "")
 
 
-def _examine(
+def _fault(
     problem: Problem,
     found: Iterate,
     inequalities: list[Inequality],
     working: tuple[Inequality, ...],
     accuracy: Accuracy,
-) -> tuple[float, list[str], list[str]]:
-    """The objective, the inequalities that are violated, and those with the wrong multiplier."""
-    objective, rows, gradient, _ = found.evaluation or problem.evaluate(found.x)
+) -> str:
+    """Names the inequalities that are violated, and those whose multiplier has the wrong sign."""
+    _, rows, gradient, _ = found.evaluation or problem.evaluate(found.x)
     v, prices = np.concatenate([rows, found.x]), np.concatenate([found.y, found.z])
 
     def is_negative(value: float, size: float) -> bool:
@@ -155,29 +169,25 @@ def _examine(
         for name, entry, sign, _ in working
         if is_negative(sign * prices[entry], largest(gradient))
     ]
-    return objective, violated, negative
-
-
-def _failure(ending: Ending) -> str:
-    if isinstance(ending, LocallyInfeasible):
-        return "its constraints cannot all hold as equalities"
-    if isinstance(ending, NoValue):
-        return "a formula has no value on it"
-    if isinstance(ending, Unbounded):
-        return "no minimum was found: the objective falls without end"
-    return f"no minimum was found: {ending}"
+    faults = {"it violates": violated, "a multiplier has the wrong sign on": negative}
+    return "; ".join(f"{what} {', '.join(names)}" for what, names in faults.items() if names)
 
 
 def _row(
-    problem: Problem, at: Iterate, working: tuple[Inequality, ...], fault: str, solved: bool
+    problem: Problem,
+    found: Iterate | None,
+    start: Iterate,
+    working: tuple[Inequality, ...],
+    fault: str,
 ) -> Iterate:
     """Unsettled, so that the table goes on past a set that passes."""
+    at = found or start
     prices = problem.sense * np.concatenate([at.y, at.z])
     multipliers = {name: float(prices[entry]) for name, entry, _, _ in working}
     details = {
         "working_set": list(multipliers),
-        "point": at.x.tolist() if solved and problem.n <= _SHOWN_VARIABLES else None,
-        "multipliers": multipliers if solved else None,
+        "point": at.x.tolist() if found and problem.n <= _SHOWN_VARIABLES else None,
+        "multipliers": multipliers if found else None,
         "passes": not fault,
         "reason": fault or "feasible, with multipliers of the right sign",
     }

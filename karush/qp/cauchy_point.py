@@ -58,7 +58,7 @@ def path_minimum(
     ahead = np.flatnonzero((bends > 0) & (bends < np.inf))
     order = ahead[np.argsort(bends[ahead])].astype(np.int32)
     indptr, indices, _ = box.hessian.pattern
-    slope, curvature = gradient @ direction, direction @ box.hessian.times(direction)
+    slope, curvature = float(gradient @ direction), float(direction @ box.hessian.times(direction))
     length, passed_all = _walk(
         indptr, indices, box.hessian.values, gradient, direction, bends, order, slope, curvature
     )
@@ -67,7 +67,7 @@ def path_minimum(
     if not (passed_all and ray.any()):
         return x, length
     # Whether the last piece has an end is decided on fresh sums, free of the walk's rounding.
-    slope, curvature = box.gradient(x) @ ray, ray @ box.hessian.times(ray)
+    slope, curvature = float(box.gradient(x) @ ray), float(ray @ box.hessian.times(ray))
     flat = _ROUNDING * (np.abs(ray) @ box.term_sizes(ray))
     if curvature > flat:
         further = max(0.0, -slope / curvature)

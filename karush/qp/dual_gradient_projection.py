@@ -52,7 +52,7 @@ class _Dual:
 
     def variables(self, start: Iterate) -> Floats:
         prices = np.concatenate([start.y, start.z])
-        return np.maximum(prices[self._sided] / self._scales, self.box.lower)
+        return np.asarray(np.maximum(prices[self._sided] / self._scales, self.box.lower))
 
     def prices(self, variables: Floats) -> Floats:
         """The shadow prices of the rows, and then of the bounds."""

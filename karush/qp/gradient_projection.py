@@ -121,6 +121,8 @@ def _minimize_subspace(
             )
             break
         beyond = beyond + later.length * later.direction
+        if later.reduction <= _ROUGH * step.reduction:
+            break
     # Projecting can spoil the step, so shorter ones compete with it.
     candidates.append(_follow(box, x, with_entries(x, free, beyond) - x))
     for fraction in _FRACTIONS:

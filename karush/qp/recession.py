@@ -1,5 +1,7 @@
 """Turns the suspicion that an LP or QP is unbounded into a feasible point and a ray."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from karush.arrays import Floats, largest
@@ -34,12 +36,17 @@ class RunawayWatch:
             _raise_if_ray(quadratic, self._feasible, x - self._feasible, self._tolerance)
 
 
-def raise_if_receding(problem: QuadraticProblem, tolerance: float) -> Floats | None:
-    """Raise `Unbounded` if there is a ray with Pd = 0. Otherwise give a feasible point, if any."""
+def raise_if_receding(
+    problem: QuadraticProblem, tolerance: float, guesses: Iterable[Floats] = ()
+) -> Floats | None:
+    """Raise `Unbounded` if a ray has Pd = 0 or is among the guesses. Else give a feasible point."""
     rows = linear_rows(problem)
     point = _solution(linear_program(np.zeros(problem.n), rows, problem.lower, problem.upper))
-    if point is not None and (direction := _solution(steepest_recession(problem))) is not None:
-        _raise_if_ray(problem, point, direction, tolerance)
+    if point is None:
+        return None
+    for direction in (_solution(steepest_recession(problem)), *guesses):
+        if direction is not None:
+            _raise_if_ray(problem, point, direction, tolerance)
     return point
 
 

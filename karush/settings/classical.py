@@ -20,9 +20,9 @@ class Unconstrained(MethodSettings):
 class GrowingPenalty(Unconstrained):
     """What the methods with a penalty σ share."""
 
-    initial_penalty: float = Field(10.0, ge=1e-12, le=1e15)
+    initial_penalty: float = Field(default=10.0, ge=1e-12, le=1e15)
     """The first σ."""
-    growth: float = Field(10.0, gt=1, le=1e12)
+    growth: float = Field(default=10.0, gt=1, le=1e12)
     """The factor by which σ grows."""
 
 
@@ -31,9 +31,9 @@ class ShrinkingWeight(Unconstrained):
 
     function: Literal["log", "inverse"] = "log"
     """The barrier at a distance s from a side: −log s, or 1/s."""
-    initial_weight: float = Field(1.0, ge=1e-15, le=1e12)
+    initial_weight: float = Field(default=1.0, ge=1e-15, le=1e12)
     """The first τ."""
-    shrink: float = Field(0.1, ge=1e-12, lt=1)
+    shrink: float = Field(default=0.1, ge=1e-12, lt=1)
     """The factor by which τ shrinks."""
 
 
@@ -68,7 +68,7 @@ class AugmentedLagrangian(GrowingPenalty):
 
     name: Literal["augmented_lagrangian"] = "augmented_lagrangian"
     """The method's name."""
-    progress: float = Field(0.25, gt=0, lt=1)
+    progress: float = Field(default=0.25, gt=0, lt=1)
     """σ grows only after a round in which the violation β has not fallen by this factor."""
     initial_multipliers: (
         float | list[float] | dict[str, float | list[float] | list[list[float]]] | None
@@ -78,7 +78,7 @@ class AugmentedLagrangian(GrowingPenalty):
 
 
 class Elimination(MethodSettings):
-    """Removes the linear equalities as x = Y(AY)⁻¹b + Zu, and solves for u by interior point."""
+    """Removes the linear equalities as x = Y(AY)⁻¹b + Zu, and solves the smaller problem in u."""
 
     takes: ClassVar[str] = "problems with at most 1,000 variables"
 

@@ -52,6 +52,7 @@ class Minimizer:
         self.system = NewtonSystem(pattern, problem.functions.jacobian_pattern)
         # A gradient counts as small beside 1, or beside the first one if that was smaller.
         self._unit = 0.0
+        self._origin: Floats | None = None
         self.latest: Point | None = None
 
     def minimize(self, subproblem: Subproblem, x: Floats, expected: Floats) -> Minimum:
@@ -59,6 +60,7 @@ class Minimizer:
         point = subproblem.point(x)
         if point is None:
             raise NoValue(x)
+        self._origin = x if self._origin is None else self._origin
         self._unit = self._unit or min(1.0, largest(point.gradient))
         limit = _BFGS_ITERATIONS if self._bfgs else _NEWTON_ITERATIONS
         patience = _BFGS_PATIENCE if self._bfgs else _NEWTON_PATIENCE
@@ -78,8 +80,9 @@ class Minimizer:
                 expected = step.multipliers
             if self._bfgs and length:
                 self._learn(self._bfgs, previous, point, expected)
-            if length and largest(point.x) > _DISTANT * max(1.0, largest(x)):
-                point = stretch(subproblem, previous, point)
+            if largest(point.x) > _DISTANT * max(1.0, largest(self._origin)):
+                far = stretch(subproblem, self._origin, stretch(subproblem, previous.x, point))
+                point, least = far, least if far is point else np.inf
             if subproblem.value_at(point) <= BOTTOMLESS or largest(point.x) > _OUT_OF_RANGE:
                 return Minimum(point, subproblem.slopes(point.v), iteration, "unbounded")
 

@@ -142,4 +142,5 @@ class Model:
 
 def pressed(x: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Mask:
     """The variables that are fixed, or that descent presses against a bound."""
-    return ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)) | (lower == upper)
+    outward = ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0))
+    return np.asarray(outward | (lower == upper))

@@ -10,7 +10,7 @@ from karush.interrupts import Interrupted, checkpoint
 from karush.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, NoValue, Stalled
 from karush.nlp.inner.minimizer import Minimizer
 from karush.nlp.inner.subproblem import Point, Subproblem
-from karush.nlp.inner.terms import BarrierTerm, Penalty, Sides
+from karush.nlp.inner.terms import BarrierTerm, Penalty, Sides, all_sides
 from karush.problem import Problem
 from karush.qp.recession import RunawayWatch
 from karush.settings.classical import Unconstrained
@@ -108,7 +108,7 @@ class Rounds:
             self._runaway = minimum.point if self._is_feasible_to_rounding(minimum.point) else None
         iterate = self._iterate(self._runaway or self.point, self.multipliers, details)
         iterate.step_norm = largest(iterate.x - before.x)
-        iterate.unsettled = not self.solved
+        iterate.unsettled = not self.solved or self._has_gap()
         return iterate
 
     def ending(self, limit: str) -> Ending:
@@ -131,6 +131,14 @@ class Rounds:
             self._restarts += 1
             return self._first.x, 0 * self.multipliers
         return self.point.x, self.multipliers
+
+    def _has_gap(self) -> bool:
+        """Complementarity is judged one side at a time, but the objective's error is the sum."""
+        lower, upper = all_sides(self.problem)
+        sides = np.where(self.multipliers < 0, lower, upper)
+        distances = np.where(np.isfinite(sides), self.point.v - sides, 0.0)
+        size = max(1.0, abs(self.point.evaluation.objective))
+        return bool(abs(self.multipliers @ distances) > self._accuracy.tolerance * size)
 
     def _is_feasible_to_rounding(self, point: Point) -> bool:
         room = self._accuracy.tolerance + 100 * point.noise[: self.problem.m]

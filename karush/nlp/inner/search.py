@@ -100,12 +100,12 @@ class Search:
         return least
 
 
-def stretch(subproblem: Subproblem, before: Point, after: Point) -> Point:
-    """Go on along a step, ten times further each time, for as long as the value falls."""
-    step, value = after.x - before.x, subproblem.value_at(after)
+def stretch(subproblem: Subproblem, before: Floats, after: Point) -> Point:
+    """Go on along the way from `before`, ten times further each time, while the value falls."""
+    step, value = after.x - before, subproblem.value_at(after)
     while value > BOTTOMLESS:
         step = 10 * step
-        further = subproblem.point(advance(before.x, step, 1.0, *subproblem.box))
+        further = subproblem.point(advance(before, step, 1.0, *subproblem.box))
         if further is None or not subproblem.value_at(further) < value:
             break
         after, value = further, subproblem.value_at(further)
