@@ -26,7 +26,7 @@ def centre(problem: Problem) -> Floats:
 def off_the_saddle(audit: Audit, direction: Floats) -> Iterate:
     """The longest step along which the Lagrangian falls about as its curvature promises."""
     problem, x, y = audit.problem, audit.x, audit.y
-    curvature = direction @ problem.lagrangian_hessian(x, y).symmetric_times(direction)
+    curvature = float(direction @ problem.lagrangian_hessian(x, y).symmetric_times(direction))
     curvature = curvature if np.isfinite(curvature) else -1e-6
     here = audit.evaluation.objective - y @ audit.evaluation.rows
     length = max(1.0, largest(x * direction))

@@ -21,7 +21,7 @@ class InteriorPoint(MethodSettings):
     """The method's name."""
     barrier_update: Literal["adaptive", "monotone"] = "adaptive"
     """Choose the barrier weight at every iteration, or lower it as each subproblem is solved."""
-    initial_weight: float = Field(0.1, gt=0, le=1e6)
+    initial_weight: float = Field(default=0.1, gt=0, le=1e6)
     """The first barrier weight. A smaller one also keeps the first point nearer to the start."""
     scaling: bool = True
     """Scale the objective and the rows by their gradients at the start."""

@@ -50,13 +50,13 @@ class Options(Settings):
 
     method: _TaggedMethod = Auto()
     """A method's name, or an object with its `name` and settings."""
-    tolerance: float = Field(1e-6, gt=0, lt=1)
+    tolerance: float = Field(default=1e-6, gt=0, lt=1)
     """The largest residual that the certificate accepts."""
     tolerance_mode: Literal["relative", "absolute"] = "relative"
     """Whether residuals are divided by the size of the sides, the gradient and the objective."""
-    max_iterations: int | None = Field(None, ge=0)
+    max_iterations: int | None = Field(default=None, ge=0)
     """A cap on the iterations of all attempts together. By default each method has its own."""
-    time_limit: float = Field(60, gt=0)
+    time_limit: float = Field(default=60, gt=0)
     """Seconds for all the work, reading included."""
     history: Literal["summary", "iterates", "none"] = "summary"
     """What is kept of each iteration: its figures, also x and the multipliers, or nothing."""

@@ -43,7 +43,8 @@ class Newton:
         self.shift = self._dual_shift = 0.0
         self._last_shift = 0.0
         self._shift_grew = False
-        self._singular_run = 0
+        self._singular_run = self._rejections = 0
+        self._has_equalities = bool(equalities.any())
 
     def factor_and_step(self, point: Point, weight: float, target: float) -> Step | None:
         """Factor the matrix at `point`, shifted until its inertia gives descent, and take a step.
@@ -109,4 +110,13 @@ class Newton:
         primal, dual = kernels.diagonals(
             point.terms, form.fixed, form.n, self.shift, self._dual_shift
         )
-        return self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted
+        if self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted:
+            return True
+        # Around equalities a fixed order can miscount. A solve would reveal that, and pivot; try
+        # one ever more rarely for as long as the count is borne out.
+        self._rejections += 1
+        if self._has_equalities and self._rejections & (self._rejections - 1) == 0:
+            self.system.solve(np.ones(form.n + form.m), tolerance=1e-6)
+            if self.system.inertia == self._wanted:
+                self._rejections = 0
+        return self.system.inertia == self._wanted
