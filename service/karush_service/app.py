@@ -1,11 +1,13 @@
 """The FastAPI application."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from karush_schemas.settings import ServiceSettings
 from karush_service import pages
@@ -22,6 +24,18 @@ _DESCRIPTION = """\
 Post a constrained optimisation problem and get an answer with its iteration history and a KKT
 certificate. Add `?wait=30` to a submission to get the result in the same response.
 """
+_BLANK_PARAMETER = re.compile(rb"(?:^|&)[^=&]*+=(?=&|$)")
+
+
+def _without_blank_parameters(app: ASGIApp) -> ASGIApp:
+    """`?cursor=` means no cursor. Many HTTP libraries write a missing value that way."""
+
+    async def call(scope: Scope, receive: Receive, send: Send) -> None:
+        if query := scope.get("query_string"):
+            scope["query_string"] = _BLANK_PARAMETER.sub(b"", query)
+        await app(scope, receive, send)
+
+    return call
 
 
 def create_app(settings: ServiceSettings, redis_url: str) -> FastAPI:
@@ -53,5 +67,6 @@ def create_app(settings: ServiceSettings, redis_url: str) -> FastAPI:
         app.include_router(module.router)
     install_docs(app, with_keys=bool(settings.api_keys))
     install_error_handlers(app)
+    app.add_middleware(_without_blank_parameters)
     app.add_middleware(AccessMiddleware, settings=settings)
     return app

@@ -9,6 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from karush.errors import InvalidProblemError, LimitExceededError
 from karush_store.errors import (
@@ -19,6 +20,7 @@ from karush_store.errors import (
 )
 
 MEDIA_TYPE = "application/problem+json"
+_METHODS = ("GET", "POST", "DELETE")
 _MOST_FAULTS = 20
 _MOST_CHARACTERS = 200
 # Pydantic puts the chosen branch of a tagged union into a fault's path, after these fields.
@@ -76,6 +78,8 @@ def _message(fault: Mapping[str, Any]) -> str:
         return "there is no such field"
     if fault["type"] in ("model_type", "model_attributes_type"):
         return "expected a JSON object"
+    if fault["type"] == "union_tag_not_found":
+        return f"the field {fault['ctx']['discriminator']} is missing"
     message: str = fault["msg"].removeprefix("Value error, ").removesuffix(".")
     if fault["type"] == "union_tag_invalid":
         context = fault["ctx"]
@@ -113,6 +117,8 @@ def _explain(error: Exception) -> ApiError:
             return ApiError(503, "store_unavailable", str(error))
         case ClientDisconnect():
             return ApiError(400, "bad_request", "The request was cut short.")
+        case HTTPException(status_code=404):
+            return ApiError(404, "not_found", "There is no such route. /docs lists them.")
         case HTTPException():
             code = HTTPStatus(error.status_code).phrase.lower().replace(" ", "_")
             return ApiError(error.status_code, code, str(error.detail))
@@ -120,7 +126,17 @@ def _explain(error: Exception) -> ApiError:
 
 
 async def _respond(request: Request, error: Exception) -> Response:
-    return _explain(error).response(error.headers if isinstance(error, HTTPException) else None)
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        # Starlette names only the methods of the first route with this path.
+        allowed = ", ".join(method for method in _METHODS if _has_route(request, method))
+        refusal = ApiError(405, "method_not_allowed", f"This path takes {allowed}.")
+        return refusal.response({"Allow": allowed})
+    return _explain(error).response()
+
+
+def _has_route(request: Request, method: str) -> bool:
+    scope = {**request.scope, "method": method}
+    return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
 
 
 def install_error_handlers(app: FastAPI) -> None:

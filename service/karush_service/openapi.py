@@ -24,7 +24,7 @@ _MEANINGS = {
     404: "You have no such job or batch.",
     409: "The job has no result.",
     413: "The request is too large.",
-    415: "The body is not multipart/form-data.",
+    415: "The route does not take this kind of body.",
     422: "The request is not valid.",
     429: "Too many requests or queued jobs. See Retry-After.",
     503: "The service cannot do this now. See Retry-After.",
@@ -93,7 +93,7 @@ def text_response(media_type: str) -> dict[str, Any]:
     return {"content": {media_type: {"schema": schema}}}
 
 
-def submission(model: type[BaseModel], content: dict[str, Any], *more: int) -> dict[str, Any]:
+def submission(model: type[BaseModel], content: dict[str, Any]) -> dict[str, Any]:
     """The arguments of the decorator of a route that submits."""
     accepted = {"model": model, "headers": {"Location": _LOCATION}}
     return {
@@ -102,7 +102,7 @@ def submission(model: type[BaseModel], content: dict[str, Any], *more: int) -> d
         "responses": {
             200: accepted | {"description": "It ended within the wait."},
             202: accepted | {"description": "It was accepted."},
-            **errors(404, 409, 413, 422, *more),
+            **errors(404, 409, 413, 415, 422),
         },
         "openapi_extra": {
             "parameters": [_IDEMPOTENCY_KEY],

@@ -21,6 +21,7 @@ def request(**changes):
     [
         ({}, "invalid_request", "problem"),
         ([], "invalid_request", None),
+        (NEAREST, "invalid_request", "problem"),
         (QUICK | {"option": {}}, "invalid_request", "option"),
         (
             request(variables=[{"name": "x", "low": 0}]),
@@ -71,6 +72,7 @@ def test_json_is_read_strictly(service, content, code, word):
         ({"files": [("file", b"x"), ("file", b"y")]}, 422, "invalid_request"),
         ({"files": {"file": b""}}, 422, "invalid_problem"),
         ({"files": {"file": b"\x1f\x8b broken"}}, 422, "invalid_problem"),
+        ({"files": {"file": json.dumps(QUICK | {"options": []})}}, 422, "invalid_request"),
         ({"files": {"file": b"x"}, "data": {"options": "{"}}, 422, "invalid_json"),
         ({"files": {"file": b"x"}, "data": {"options": '{"tol": 1}'}}, 422, "invalid_request"),
     ],
@@ -91,7 +93,17 @@ def test_other_errors_have_the_same_form(service):
         refusal(service.http.get("/v1/jobs/a?wait=61"), 422, "invalid_request")["field"] == "wait"
     )
     refusal(service.http.get("/v2/jobs"), 404, "not_found")
-    refusal(service.http.put("/v1/jobs"), 405, "method_not_allowed")
+    refusal(response := service.http.put("/v1/jobs/a"), 405, "method_not_allowed")
+    assert response.headers["allow"] == "GET, DELETE"
+    untyped = service.http.post("/v1/jobs", json={"problem": {"q": [1]}})
+    assert "'type' is missing" in refusal(untyped, 422, "invalid_request")["detail"]
+
+
+def test_a_file_sent_to_the_json_route_is_pointed_to_its_own(service):
+    zipped = {"content": gzip.compress(b"{}"), "headers": {"Content-Encoding": "gzip"}}
+    for body in ({"files": {"file": b"{}"}}, zipped):
+        error = refusal(service.http.post("/v1/jobs", **body), 415, "unsupported_media_type")
+        assert "/v1/jobs/file" in error["detail"]
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,11 @@ class Form(NamedTuple):
 
 
 async def read_body(request: Request) -> bytes:
+    """JSON, whatever else it is labelled, since `curl -d` calls it a form."""
+    header = request.headers.get
+    if header("content-type", "").startswith("multipart/") or header("content-encoding") == "gzip":
+        detail = "This route takes plain JSON. Send a file, gzipped or not, to /v1/jobs/file."
+        raise ApiError(415, "unsupported_media_type", detail)
     return b"".join([chunk async for chunk in _chunks(request)])
 
 

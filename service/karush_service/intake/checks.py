@@ -47,8 +47,8 @@ class Checker:
             job = self._new_job(form.file, options, form.callback_url)
             job.file_name = form.file_name
             return Submission([job])
-        if isinstance(own := request.get("options") or {}, dict):
-            request["options"] = own | options
+        if isinstance(own := request.get("options"), dict | None):
+            request["options"] = (own or {}) | options
         if form.callback_url:
             request["callback_url"] = form.callback_url
         return self._one_request(request)
@@ -82,6 +82,8 @@ class Checker:
             raise from_problem(error, "invalid_json", field) from None
 
     def _one_request(self, given: Any) -> Submission:
+        if isinstance(given, dict) and "type" in given and "problem" not in given:
+            raise invalid("problem", 'The request is a bare problem. Wrap it: {"problem": …}.')
         request = _validate(JobRequest, given)
         self._check_problem(request.problem, "problem")
         problem, options = orjson.dumps(given["problem"]), given.get("options") or {}

@@ -19,6 +19,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 # Time for the worker to hear of a cancellation and to write the result, on top of stopping.
 _CANCEL_SECONDS = 1.0
+_LONGEST_PAGE = 1000
 
 
 @router.post("", **openapi.submission(Job, openapi.JOB_BODY))
@@ -27,7 +28,7 @@ async def submit_job(request: Request, wait: Wait = 0) -> Response:
     return await _accept(request, await intake_of(request).job(request), wait)
 
 
-@router.post("/file", **openapi.submission(Job, openapi.FILE_BODY, 415))
+@router.post("/file", **openapi.submission(Job, openapi.FILE_BODY))
 async def submit_file(request: Request, wait: Wait = 0) -> Response:
     """Submit a problem file, or a whole request as a `.json` file."""
     return await _accept(request, await intake_of(request).file(request), wait)
@@ -37,12 +38,16 @@ async def submit_file(request: Request, wait: Wait = 0) -> Response:
 async def list_jobs(
     request: Request,
     state: Annotated[State | None, Query(description="Only jobs in this state.")] = None,
-    limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on a page.")] = 100,
+    limit: Annotated[
+        int,
+        Query(ge=1, description=f"The most jobs on a page, which never has over {_LONGEST_PAGE}."),
+    ] = 100,
     cursor: Annotated[
         str | None, Query(pattern="^[0-9]{1,18}$", description="The last page's `next`.")
     ] = None,
 ) -> Response:
     """List your jobs, newest first, without their results."""
+    limit = min(limit, _LONGEST_PAGE)
     jobs, following = await store_of(request).jobs(caller_of(request), state, limit, cursor)
     summaries = [orjson.Fragment(job.summary_json()) for job in jobs]
     return json_response(orjson.dumps({"jobs": summaries, "next": following}))
