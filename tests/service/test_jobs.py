@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from karush.settings.options import METHODS
 from karush_schemas.jobs import Job
+from tests.harness import eventually
 from tests.service.support import (
     NEAREST,
     QUICK,
@@ -132,6 +133,20 @@ def test_a_running_job_shows_progress_and_keeps_its_point_when_cancelled(http):
     assert cancel(http, job_id) == job
 
 
+def test_a_job_cancelled_while_it_is_read_still_gets_a_point(http):
+    job_id = submit(http, chain(60_000))
+    eventually(lambda: read(http, job_id)["state"] == "running")
+    job = cancel(http, job_id)
+    assert (job["status"], len(job["result"]["variables"]["x"])) == ("cancelled", 60_000)
+
+
+def test_a_job_without_a_history_still_shows_its_latest_iteration(http):
+    job_id = submit(http, chain(20_000, history="none"))
+    assert iterating(http, job_id)["options"]["history"] == "none"
+    cancel(http, job_id)
+    assert history(http, job_id)["iterations"] == []
+
+
 def test_a_job_cancelled_in_the_queue_never_runs(alice):
     iterating(alice, submit(alice, slow()))
     job_id = submit(alice, QUICK)
@@ -167,6 +182,14 @@ def test_the_list_is_newest_first_in_pages(http):
     second = http.get("/v1/jobs", params={"limit": 1, "cursor": first["next"]}).json()
     assert [job["id"] for job in first["jobs"] + second["jobs"]] == ids[::-1]
     assert first["jobs"][0]["status"] == "optimal"
+    assert http.get("/v1/jobs?limit=1000000").json()["jobs"][0]["id"] == ids[-1]
+
+
+def test_a_blank_parameter_counts_as_absent(http):
+    job_id = solved(http, QUICK)["id"]
+    page = http.get("/v1/jobs", params={"state": None, "limit": 1, "cursor": None}).json()
+    assert [job["id"] for job in page["jobs"]] == [job_id]
+    assert http.get(f"/v1/jobs/{job_id}/history?after=&limit=").json() == history(http, job_id)
 
 
 def test_concurrent_repeats_of_an_idempotency_key_give_one_job(service):

@@ -27,8 +27,18 @@ class HistoryWriter:
         self._stride = 1
         self._flushed = time.monotonic()
         self.unwritten = Progress()
+        self.has_begun = False
+        # Without rows, a running job still shows its latest iteration.
+        self.keeps_rows = True
 
     def __call__(self, row: Iteration) -> None:
+        self.has_begun = True
+        if self.keeps_rows:
+            self._keep(row)
+        if time.monotonic() - self._flushed >= _FLUSH_SECONDS:
+            self._flush(row)
+
+    def _keep(self, row: Iteration) -> None:
         number, content = int(row["iteration"]), self._encode(row)
         # The row before was kept only because it might have been the last.
         previous = next(reversed(self._sizes), 0)
@@ -41,8 +51,6 @@ class HistoryWriter:
             self._stride *= 2
             for old in [old for old in self._sizes if old % self._stride and old != number]:
                 self._drop(old)
-        if time.monotonic() - self._flushed >= _FLUSH_SECONDS:
-            self._flush(row)
 
     def _encode(self, row: Iteration) -> bytes:
         budget = self._max_bytes // _ROW_SHARE

@@ -3,7 +3,9 @@
 import logging
 import os
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 from typing import Any
 
 import orjson
@@ -102,14 +104,16 @@ class Runner:
             return Ending.with_error("internal_error", message)
 
     def _solve(self, job: ClaimedJob, history: HistoryWriter) -> dict[str, Any]:
-        began, slot, token = time.perf_counter(), self._slot, self._slot.token
+        began = time.perf_counter()
         options = SolveOptions.model_validate(orjson.loads(job.options))
-        slot.time_limit = options.time_limit
+        self._slot.time_limit = options.time_limit
+        if options.history == "none":
+            history.keeps_rows, options = False, options.model_copy(update={"history": "summary"})
         result: dict[str, Any] = karush.solve(
             job.problem.source(),
             options,
             on_iteration=history,
-            cancelled=lambda: slot.stop_token == token,
+            cancelled=self._cancellation(history),
             warm_start=None if job.warm_start is None else orjson.loads(job.warm_start),
             limits=self._limits,
         ).to_dict()
@@ -117,6 +121,19 @@ class Runner:
             result["warnings"].append(_NO_WARM_START)
         result["stats"]["seconds"] = job.reading_seconds + time.perf_counter() - began
         return result
+
+    def _cancellation(self, history: HistoryWriter) -> Callable[[], bool]:
+        """A job that is still being read gets a moment to reach a point that it can keep."""
+        slot, token, give_up_at = self._slot, self._slot.token, inf
+
+        def cancelled() -> bool:
+            nonlocal give_up_at
+            if slot.stop_token != token:
+                return False
+            give_up_at = min(give_up_at, time.monotonic() + self._settings.stop_seconds / 2)
+            return history.has_begun or time.monotonic() >= give_up_at
+
+        return cancelled
 
     def _finish(self, lease: Lease, ending: Ending, progress: Progress) -> tuple[bool, int]:
         """Keep the result until Redis takes it, unless the result itself is what Redis refuses."""
