@@ -37,6 +37,7 @@ def eventually(condition, seconds=60):
 def environment(**settings):
     """This process's variables, with only the given settings as KARUSH_*."""
     inherited = {name: text for name, text in os.environ.items() if not name.startswith("KARUSH_")}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # Each start would compile the sources again.
     return inherited | {f"KARUSH_{name.upper()}": str(value) for name, value in settings.items()}
 
 

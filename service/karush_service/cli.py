@@ -1,5 +1,6 @@
 """The `karush` command. Each subcommand imports only what it needs."""
 
+import gc
 import os
 import signal
 import socket
@@ -70,7 +71,8 @@ def serve(
     """Run the gateway, the workers and an embedded Redis."""
     flags = {"host": host, "port": port, "workers": workers, "data_dir": data_dir}
     with _starting(**flags, insecure=insecure or None) as settings:
-        from karush_service.serve.supervisor import Supervisor
+        with _importing():
+            from karush_service.serve.supervisor import Supervisor
 
         Supervisor(settings).run()
 
@@ -91,7 +93,8 @@ def gateway(
 
         url, _ = _open_store(settings)
         listening = listen(settings) if listener is None else socket.socket(fileno=listener)
-        from karush_service.gateway import run_gateway
+        with _importing():
+            from karush_service.gateway import run_gateway
 
         run_gateway(settings, url, listening)
 
@@ -112,7 +115,8 @@ def worker(
             from karush_service.serve.supervisor import has_worker
 
             raise typer.Exit(0 if has_worker(store) else 1)
-        from karush_workers.warden import run_worker
+        with _importing():
+            from karush_workers.warden import run_worker
 
         run_worker(settings, url)
 
@@ -123,6 +127,17 @@ app.command()(solve)
 def _fail(message: str) -> NoReturn:
     print(f"karush: {message}", file=sys.stderr)
     raise typer.Exit(1)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports leave little garbage, so the collector's passes over them only delay the start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

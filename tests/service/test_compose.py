@@ -15,7 +15,7 @@ import yaml
 
 from karush_service.serve.embedded import server_binary
 from tests.harness import KARUSH, START_SECONDS, Command, environment, eventually, free_port
-from tests.service.support import QUICK, cancel, ended, iterating, read, slow, solved, submit
+from tests.service.support import QUICK, cancel, ended, iterating, read, slow, submit
 
 COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
 KEY = "compose-key"
@@ -80,17 +80,18 @@ def test_the_stack_solves_scales_and_moves_a_job_off_a_silent_worker(stack):
         "maxmemory-policy": "noeviction",
     }
 
-    job_id = submit(http, slow())
-    first = stack.start("worker")
-    eventually(lambda: read(http, job_id)["state"] == "running", START_SECONDS)
-    second = stack.start("worker")
+    early = submit(http, QUICK)
+    first, second = stack.start("worker"), stack.start("worker")
     eventually(lambda: http.get("/readyz").json().get("workers") == 2, START_SECONDS)
     assert stack.is_healthy("worker")
-    assert solved(http, QUICK)["status"] == "optimal"
+    assert ended(http, early)["status"] == "optimal"
 
-    # The first worker solves on but renews no lease, so the job passes to the second.
+    # Each worker takes a job. The first solves on but renews no lease, so its job passes over.
+    jobs = {iterating(http, submit(http, slow()))["id"] for _ in range(2)}
     warden = psutil.Process(first.process.pid)
     warden.suspend()
+    (job_id,) = eventually(lambda: [job for job in jobs if read(http, job)["state"] == "queued"])
+    cancel(http, *jobs - {job_id})
     iterating(http, job_id, attempt=2)
     job = cancel(http, job_id)
     warden.resume()
