@@ -113,8 +113,9 @@ def _times(indptr: Indices, indices: Indices, values: Floats, x: Floats) -> Floa
     result = np.empty(len(indptr) - 1)
     for row in range(len(result)):
         total = 0.0
-        for entry in range(indptr[row], indptr[row + 1]):
-            total += values[entry] * x[indices[entry]]
+        # Unsigned positions spare each entry the test for a negative index.
+        for entry in range(np.uint32(indptr[row]), np.uint32(indptr[row + 1])):
+            total += values[entry] * x[np.uint32(indices[entry])]
         result[row] = total
     return result
 
@@ -125,8 +126,9 @@ def _transposed_times(
 ) -> Floats:
     result = np.zeros(columns)
     for row in range(len(indptr) - 1):
-        for entry in range(indptr[row], indptr[row + 1]):
-            result[indices[entry]] += values[entry] * y[row]
+        weight = y[row]
+        for entry in range(np.uint32(indptr[row]), np.uint32(indptr[row + 1])):
+            result[np.uint32(indices[entry])] += values[entry] * weight
     return result
 
 
@@ -134,11 +136,13 @@ def _transposed_times(
 def _symmetric_times(indptr: Indices, indices: Indices, values: Floats, x: Floats) -> Floats:
     result = np.zeros(len(x))
     for row in range(len(indptr) - 1):
-        for entry in range(indptr[row], indptr[row + 1]):
-            column = indices[entry]
-            result[row] += values[entry] * x[column]
+        own, total = x[row], 0.0
+        for entry in range(np.uint32(indptr[row]), np.uint32(indptr[row + 1])):
+            column = np.uint32(indices[entry])
+            total += values[entry] * x[column]
             if column != row:
-                result[column] += values[entry] * x[row]
+                result[column] += values[entry] * own
+        result[row] += total
     return result
 
 

@@ -28,12 +28,12 @@ def _is_semidefinite(matrix: Matrix) -> bool:
     diagonal, off_diagonal = gershgorin_discs(*matrix.pattern[:2], matrix.values)
     if (diagonal >= off_diagonal).all():
         return True
-    if (diagonal[off_diagonal > 0] <= 0).any() or (diagonal < 0).any():
+    coupled = indices_of(off_diagonal)
+    if diagonal.min() < 0 or (diagonal := diagonal[coupled]).min() == 0:
         return False
-    n, nothing = len(diagonal), np.zeros(0)
-    system = KktSystem(matrix.pattern, Pattern.empty(0, n), pivoting=False, pivot_floor=0.0)
-    shift = np.where(diagonal > 0, _ROUNDING * diagonal, 1.0)
-    return system.factor(matrix.values, shift, nothing, nothing).positive == n
+    n, nothing, (pattern, values) = len(coupled), np.zeros(0), matrix.select(coupled, coupled)[0]
+    system = KktSystem(pattern, Pattern.empty(0, n), pivoting=False, pivot_floor=0.0)
+    return system.factor(values, _ROUNDING * diagonal, nothing, nothing).positive == n
 
 
 @kernel

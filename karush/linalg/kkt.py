@@ -189,8 +189,8 @@ def _assemble(
     entry = 0
     for row in range(len(dual)):
         diagonal = indptr[n + row + 1] - 1
-        for place in range(indptr[n + row], diagonal):
-            values[place] = jacobian[entry]
+        for place in range(np.uint32(indptr[n + row]), np.uint32(diagonal)):
+            values[place] = jacobian[np.uint32(entry)]
             entry += 1
         values[diagonal] = -dual[row]
 

@@ -167,7 +167,7 @@ def _factor(
     size = len(indptr) - 1
     permuted, marks = np.empty(len(source)), np.empty(size, np.uint8)
     for entry in range(len(source)):
-        permuted[entry] = values[source[entry]]
+        permuted[entry] = values[np.uint32(source[entry])]
     positive: int = _qdldl_factor(
         size, indptr.ctypes, indices.ctypes, permuted.ctypes,
         tree[2].ctypes, factor_indices.ctypes, factor_values.ctypes,
@@ -192,11 +192,11 @@ def _solve(
     size = len(order)
     permuted, x = pivots[2], np.empty(size)
     for place in range(size):
-        permuted[place] = rhs[order[place]]
+        permuted[place] = rhs[np.uint64(order[place])]
     _qdldl_solve(
         size, tree[2].ctypes, factor_indices.ctypes, factor_values.ctypes,
         pivots[1].ctypes, permuted.ctypes,
     )  # fmt: skip
     for place in range(size):
-        x[order[place]] = permuted[place]
+        x[np.uint64(order[place])] = permuted[place]
     return x

@@ -34,26 +34,23 @@ def predictor_corrector(
         return Corrected(newton.step(measures, change), 0.0, 0)
     affine = newton.step(measures, change, refine=False)
     floor = _LEAD * measures.imbalance
-    sigma = _aim(point, affine.direction, *_lengths(affine), measures.mu, floor, change)
+    sigma = _aim(point, affine.direction, affine.primal, affine.dual, measures.mu, floor, change)
     step = newton.step(measures, change)
     for count in range(correctors):
-        primal, dual = _lengths(step)
-        if min(primal, dual) > _LONG_ENOUGH:
+        primal, dual = step.primal, step.dual
+        if primal > _LONG_ENOUGH and dual > _LONG_ENOUGH:
             return Corrected(step, sigma, count)
         hoped = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
         _recentre(point, step.direction, *hoped, sigma * measures.mu, change)
         trial = newton.step(measures, change)
-        new_primal, new_dual = _lengths(trial)
-        if not new_primal * new_dual > 1.01 * primal * dual or trial.error > max(1.0, step.error):
+        if not trial.primal * trial.dual > 1.01 * primal * dual or trial.error > max(
+            1.0, step.error
+        ):
             return Corrected(step, sigma, count)
         step = trial
-        if new_primal + new_dual < primal + dual + _WORTHWHILE_GAIN:
+        if step.primal + step.dual < primal + dual + _WORTHWHILE_GAIN:
             return Corrected(step, sigma, count + 1)
     return Corrected(step, sigma, correctors)
-
-
-def _lengths(step: Step) -> tuple[float, float]:
-    return min(1.0, step.primal_reach), min(1.0, step.dual_reach)
 
 
 @kernel

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import islice
 from math import inf
 
-from karush.arrays import Floats, largest
+from karush.arrays import Floats
 from karush.certificate.proofs import farkas_proof, improving_ray, linear_rows
 from karush.certificate.residuals import Residuals, residuals
 from karush.interrupts import checkpoint
@@ -43,7 +43,7 @@ class Diagnosis:
         if measures.contradiction > _SYMPTOM:
             self._try_proof(iterate.y)
         self._symptoms += max(measures.contradiction, measures.recession) > _SYMPTOM
-        if self._symptoms > _GRACE or measures.recession > _RUNAWAY or largest(iterate.x) > _VAST:
+        if self._symptoms > _GRACE or measures.recession > _RUNAWAY or measures.size > _VAST:
             self.conclude()
 
     def conclude(self) -> None:

@@ -28,13 +28,12 @@ class Measures(NamedTuple):
     feasibility: float
     stationarity: float
     gap: float
+    # The largest of those three, and the largest entry of x.
+    error: float
+    size: float
     # Far above 1 where the multipliers are close to a Farkas proof, or x is far along a ray.
     contradiction: float
     recession: float
-
-    @property
-    def error(self) -> float:
-        return max(self.feasibility, self.stationarity, self.gap)
 
 
 def measure(model: Model, point: Point, absolute: bool) -> Measures:
@@ -118,14 +117,18 @@ def _measure(
 
     count, unit = max(1, len(slack)), min(1.0, cost_scale)
     mu, objective = products / count, 0.5 * curvature + slope + constant
+    stationarity /= max(unit, relative * steepest)
+    relative_gap = max(abs(gap), products) / max(unit, relative * abs(objective))
     return (
         mu,
         abs(gap - products) / count,
         max(primal, mu / heaviest, _ROUNDING * longest),
         max(dual, mu / longest, _ROUNDING * heaviest),
-        feasibility if np.isfinite(gap + products) else np.inf,
-        stationarity / max(unit, relative * steepest),
-        max(abs(gap), products) / max(unit, relative * abs(objective)),
+        feasibility,
+        stationarity,
+        relative_gap,
+        max(feasibility, stationarity, relative_gap) if np.isfinite(gap + products) else np.inf,
+        longest,
         margin / reach,
         -slope / (max(0.0, curvature - n * _ROUNDING * longest**2) + drift + 1.0),
     )

@@ -31,6 +31,9 @@ class Step(NamedTuple):
     direction: Point
     primal_reach: float
     dual_reach: float
+    # The same, but at most a full step.
+    primal: float
+    dual: float
     # Above 1 where the linear solve's error outweighs the residuals that the step should remove.
     error: float
 
@@ -64,8 +67,7 @@ class NewtonSystem:
         else:
             solution, error = saddle.solve(rhs), 0.0
         self._direction, self._spare = self._spare, self._direction
-        primal_reach, dual_reach = _recover(*terms, solution, self._direction)
-        return Step(self._direction, primal_reach, dual_reach, error)
+        return Step(self._direction, *_recover(*terms, solution, self._direction), error)
 
 
 @kernel
@@ -121,7 +123,7 @@ def _recover(
     diagonal: Floats,
     solution: Floats,
     direction: Point,
-) -> tuple[float, float]:
+) -> tuple[float, float, float, float]:
     (owner, sign, _), (theta, per_slack, per_price, pull) = sides, scratch
     x, y, slack, price = direction
     n = len(x)
@@ -140,4 +142,4 @@ def _recover(
             price_fall = fall
         if -slack[k] * per_slack[k] > slack_fall:
             slack_fall = -slack[k] * per_slack[k]
-    return 1 / slack_fall, 1 / price_fall
+    return 1 / slack_fall, 1 / price_fall, 1 / max(1.0, slack_fall), 1 / max(1.0, price_fall)

@@ -44,6 +44,8 @@ class CentralPath:
         self._rho = settings.regularization * balance
         self._delta = settings.regularization / balance
         self._lengths_may_differ = settings.step_lengths == "separate"
+        affordable = min(_MOST_CORRECTORS, 1 + int(log2(1 + saddle.solves_per_factorisation)))
+        self._correctors = affordable if settings.correctors is None else settings.correctors
         # The sides that seem to be active, and how many of them the last step changed.
         self._active, self._changes = np.zeros(model.side_count, np.bool_), model.side_count
         self._polish_error = _POLISH_ERROR
@@ -52,13 +54,13 @@ class CentralPath:
 
     def step(self) -> Iterate:
         model, before = self._model, self.measures
-        (direction, primal_reach, dual_reach, _), sigma, correctors = self._direction()
+        step, sigma, correctors = self._direction()
         fraction = min(max(_LEAST_FRACTION, 1 - sigma), _GREATEST_FRACTION)
-        primal, dual = min(1.0, fraction * primal_reach), min(1.0, fraction * dual_reach)
+        primal, dual = min(1.0, fraction * step.primal_reach), min(1.0, fraction * step.dual_reach)
         if not self._lengths_may_differ:
             primal = dual = min(primal, dual)
         step_norm, x_norm, multiplier_norm, self._changes = advance(
-            self.point, direction, primal, dual, model.scale, self._active
+            self.point, step.direction, primal, dual, model.scale, self._active
         )
         sum_prices(self.point, model.sides)
         self.measures = after = measure(model, self.point, self._accuracy.absolute)
@@ -91,13 +93,11 @@ class CentralPath:
 
     def _direction(self) -> Corrected:
         """Where rounding spoils the direction, pivot more carefully or regularise more."""
-        correctors = self._settings.correctors
-        if correctors is None:
-            affordable = 1 + int(log2(1 + self._saddle.solves_per_factorisation))
-            correctors = min(_MOST_CORRECTORS, affordable)
         for _ in range(_RETRIES):
             if self._newton.factor(self.point, self._rho, self._delta):
-                found = predictor_corrector(self._newton, self.point, self.measures, correctors)
+                found = predictor_corrector(
+                    self._newton, self.point, self.measures, self._correctors
+                )
                 if found.step.error <= _TOLERATED_ERROR:
                     return found
             if not self._saddle.stabilise():
