@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from karush.arrays import Floats
-from karush.certificate.proofs import LinearRows, linear_rows
+from karush.certificate.proofs import LinearRows, farkas_proof, linear_rows
 from karush.errors import InvalidProblemError, UnsuitableMethodError
-from karush.iterate import Accuracy, Iterate, NoValue, Stalled, Unbounded
+from karush.iterate import Accuracy, Infeasible, Iterate, Stalled
 from karush.linalg.echelon import echelon
 from karush.linalg.null_space import LuBasis, NullSpace, QrBasis, describe
 from karush.nlp.inner.interior import drawn_in
@@ -23,6 +23,7 @@ from karush.nlp.interior_point import interior_point
 from karush.nlp.reduction import Reduction
 from karush.problem import Problem
 from karush.qp.auxiliary import linear_program
+from karush.qp.contradiction import contradictions
 from karush.qp.equality_program import LinearEqualities
 from karush.qp.recession import RunawayWatch
 from karush.settings import Elimination, InteriorPoint
@@ -43,11 +44,15 @@ def elimination(
             f"{_ENTRY_LIMIT:,} pairs of a variable and a constraint, not {problem.n:,} and "
             f"{problem.n * problem.m:,}; use interior_point"
         )
-    A, lower, upper = linear_rows(problem)
+    A, lower, upper = linear = linear_rows(problem)
     rows = indices_of(lower == upper)
     A = A.select(rows, np.arange(problem.n, dtype=np.int32))[0]
     equalities = LinearEqualities(problem, rows, A, lower[rows], accuracy.tolerance)
     basis = _basis(problem, equalities, settings)
+    # The reduced problem mixes the rows up, so a contradiction is easier to see beforehand.
+    for y in contradictions(linear, problem.lower, problem.upper):
+        if farkas_proof(problem, y, accuracy.tolerance) is not None:
+            raise Infeasible(y)
     reduction = Reduction(problem, equalities, basis)
     details = _figures(problem, equalities, basis, reduction.origin)
     first = reduction.reduce(replace(start, x=_within_bounds(problem, equalities, basis, start.x)))
@@ -55,16 +60,10 @@ def elimination(
         yield replace(reduction.expand(replace(first, y=0 * first.y)), details=details)
         raise Stalled("the linear equalities leave one point only")
     watch = RunawayWatch(problem, start.x, accuracy.tolerance)
-    try:
-        for reduced in _solve(reduction.problem, first, accuracy):
-            iterate = replace(reduction.expand(reduced), details=reduced.details | details)
-            watch.check(iterate.x)
-            yield iterate
-            details = {"null_space_dimension": basis.dimension}
-    except Unbounded as ending:
-        raise Unbounded(reduction.point(ending.x), basis.expand(ending.ray)) from None
-    except NoValue as ending:
-        raise NoValue(reduction.point(ending.x)) from None
+    for iterate in reduction.expand_all(_solve(reduction.problem, first, accuracy)):
+        watch.check(iterate.x)
+        yield replace(iterate, details=iterate.details | details)
+        details = {"null_space_dimension": basis.dimension}
 
 
 def _solve(reduced: Problem, start: Iterate, accuracy: Accuracy) -> Iterator[Iterate]:

@@ -135,6 +135,8 @@ def _solve(problem: Problem, held: int, start: Iterate, accuracy: Accuracy) -> S
                 break
     except Unbounded as ending:
         return Solution(None, _FALLS, ending.ray)
+    except np.linalg.LinAlgError:
+        return Solution(None, "the numbers overflowed on it")
     except NoValue:
         return Solution(None, "a formula has no value on it")
     except (LocallyInfeasible, Stalled) as ending:

@@ -1,11 +1,12 @@
 """A problem in the coordinates u of x = x₀ + Zu, where its linear equalities always hold."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from karush.arrays import Floats, Indices
-from karush.iterate import Iterate
+from karush.iterate import Iterate, NoValue, Unbounded
 from karush.linalg.null_space import LuBasis, NullSpace
 from karush.names import Names
 from karush.problem import Problem
@@ -59,6 +60,15 @@ class Reduction:
         rest = evaluation.gradient - evaluation.jacobian.transposed_times(y) - z
         y[self._equalities.rows] = self._basis.multipliers(rest)
         return replace(reduced, x=x, y=y, z=z, evaluation=evaluation)
+
+    def expand_all(self, method: Iterator[Iterate]) -> Iterator[Iterate]:
+        """The iterates of a method on the reduced problem, and its ending, in terms of x."""
+        try:
+            yield from map(self.expand, method)
+        except Unbounded as ending:
+            raise Unbounded(self.point(ending.x), self.Z @ ending.ray) from None
+        except NoValue as ending:
+            raise NoValue(self.point(ending.x)) from None
 
 
 class _Reduced:

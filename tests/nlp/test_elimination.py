@@ -79,6 +79,24 @@ def test_qps_with_redundant_rows_and_inequalities(basis, seed):
     generated.assert_solved(qp, solve(qp.request(), "elimination", basis=basis))
 
 
+@both_bases
+@pytest.mark.parametrize("shape", ["general", "equalities"])
+def test_unbounded_qp_gets_a_ray(basis, shape):
+    qp = generated.unbounded(0, shape=shape)
+    generated.assert_proved_unbounded(qp, solve(qp.request(), "elimination", basis=basis))
+
+
+def test_contradicting_inequalities_are_proved_so():
+    qp = generated.infeasible(1, digits=1)
+    generated.assert_proved_infeasible(qp, solve(qp.request(), "elimination"))
+
+
+def test_no_value_on_the_equalities():
+    result = solve(formula({"x": {"start": 1}, "y": {}}, "log(x) + y^2", "x == -1"), "elimination")
+    assert result.status == "evaluation_error"
+    assert result.variables["x"] == pytest.approx(-1)
+
+
 def test_equalities_that_leave_one_point():
     problem = formula("x y", "exp(x) + y", "x + y == 2", "x - y == 0", "2*x == 2", "x*y <= 5")
     result = solve(problem, "elimination")

@@ -74,6 +74,14 @@ def test_endings_when_no_set_passes(objective, constraints, status):
     assert solve(formula("x y", objective, *constraints), "enumeration").status == status
 
 
+def test_sets_that_fall_into_a_pole_do_not_end_the_table():
+    variables = {name: {"start": 1, "lower": 1e-5} for name in "xyz"}
+    objective = "5*x + 50000/x + 20*y + 72000/y + 10*z + 144000/z"
+    result = solve(formula(variables, objective, "4/x + 32/y + 120/z <= 1"), "enumeration")
+    assert_answer(result, 6299.842428)
+    assert len(table(result)) == 16
+
+
 def test_cusp_has_no_multiplier():
     result = solve(CUSP, "enumeration")
     assert "multipliers" in result.message

@@ -9,7 +9,7 @@ from karush.errors import UnsuitableMethodError
 from karush.interrupts import checkpoint
 from karush.iterate import NoValue
 from karush.linalg.damped_bfgs import DampedBfgs
-from karush.nlp.inner.model import Model, pressed
+from karush.nlp.inner.model import Model, Step, pressed
 from karush.nlp.inner.newton_system import NewtonSystem
 from karush.nlp.inner.search import BOTTOMLESS, Search, stretch
 from karush.nlp.inner.subproblem import Point, Subproblem
@@ -60,7 +60,6 @@ class Minimizer:
         point = subproblem.point(x)
         if point is None:
             raise NoValue(x)
-        self._origin = x if self._origin is None else self._origin
         self._unit = self._unit or min(1.0, largest(point.gradient))
         limit = _BFGS_ITERATIONS if self._bfgs else _NEWTON_ITERATIONS
         patience = _BFGS_PATIENCE if self._bfgs else _NEWTON_PATIENCE
@@ -73,16 +72,11 @@ class Minimizer:
             search = Search(subproblem, point, self.system)
             previous, (point, length) = point, search.descend(step) or (point, 0.0)
             radius = max(_TRUST * largest(point.x - previous.x), radius * (length == 1))
-            if length < 1:
-                slopes = subproblem.slopes(previous.v)
-                expected = slopes + length * (step.multipliers - slopes)
-            else:
-                expected = step.multipliers
+            expected = _multipliers_after(step, length, subproblem, previous)
             if self._bfgs and length:
                 self._learn(self._bfgs, previous, point, expected)
-            if largest(point.x) > _DISTANT * max(1.0, largest(self._origin)):
-                far = stretch(subproblem, self._origin, stretch(subproblem, previous.x, point))
-                point, least = far, least if far is point else np.inf
+            if (further := self._hurry(subproblem, previous, point)) is not point:
+                point, least = further, np.inf
             if subproblem.value_at(point) <= BOTTOMLESS or largest(point.x) > _OUT_OF_RANGE:
                 return Minimum(point, subproblem.slopes(point.v), iteration, "unbounded")
 
@@ -97,6 +91,14 @@ class Minimizer:
         return Minimum(
             point, self._multipliers(subproblem, point, expected)[0], limit, "unfinished"
         )
+
+    def _hurry(self, subproblem: Subproblem, previous: Point, point: Point) -> Point:
+        """Far out, extend the last step and then the whole way, to reach the bottom or its lack."""
+        if self._origin is None:
+            self._origin = previous.x
+        if largest(point.x) <= _DISTANT * max(1.0, largest(self._origin)):
+            return point
+        return stretch(subproblem, self._origin, stretch(subproblem, previous.x, point))
 
     def _hessian(self, subproblem: Subproblem, point: Point, multipliers: Floats) -> Matrix:
         if self._bfgs:
@@ -131,6 +133,14 @@ class Minimizer:
         if not self._absolute:
             scale = max(scale, largest(point.gradient))
         return multipliers, largest(gradient * ~held) / scale
+
+
+def _multipliers_after(step: Step, length: float, subproblem: Subproblem, start: Point) -> Floats:
+    """The terms' slopes after part of a step, to first order."""
+    if length == 1:
+        return step.multipliers
+    slopes = subproblem.slopes(start.v)
+    return slopes + length * (step.multipliers - slopes)
 
 
 def least_violation(problem: Problem, x: Floats, inner: str = "newton") -> Minimum:
