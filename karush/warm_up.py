@@ -26,6 +26,8 @@ _EXERCISES: list[tuple[Source, Any]] = [
     ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1]}, "auto"),  # Takes a centrality corrector.
     ({"type": "qp", "P": [[2]], "q": [-4], "upper": [1]}, "gradient_projection"),
     ({**_QUADRATIC, "row_upper": [1], "lower": None}, "equality_qp"),
+    (_QUADRATIC, "active_set"),
+    ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1], "row_upper": [1]}, "sqp"),
     (_MPS, "auto"),
     (_NL, "auto"),
 ]

@@ -10,6 +10,7 @@ from karush.arrays import Floats, largest
 from karush.globalization.steps import Point, Step, excess, gain_ratio
 from karush.linalg.held_kkt import Projector
 from karush.problem import Problem
+from karush.sparse import Matrix
 
 SMALLEST_PENALTY, LARGEST_PENALTY = 1e-6, 1e20
 # At least this share of the penalty term's decrease must be left over as the whole decrease.
@@ -23,7 +24,7 @@ class Merit(ABC):
         self.problem = problem
         self.penalty = penalty
         self.ceiling = math.inf
-        self._value = self._promise = 0.0
+        self._value = self._promise = self._terms = 0.0
 
     @abstractmethod
     def value(self, point: Point) -> float: ...
@@ -33,7 +34,9 @@ class Merit(ABC):
         """Set the penalty, the value at the origin and the promised decrease."""
 
     def quality(self, trial: Point, length: float) -> float:
-        return gain_ratio(self._value - self.value(trial), length * self._promise, self._value)
+        return gain_ratio(
+            self._value - self.value(trial), length * self._promise, abs(self._value) + self._terms
+        )
 
     def accept(self) -> None:  # noqa: B027
         """A merit function has no memory of earlier points."""
@@ -69,6 +72,7 @@ class ExactPenaltyFunction(Merit):
         gain = self._norm(origin.rows) - self._norm(step.rows)
         self._adjust(step, gain)
         self._value = self.value(origin)
+        self._terms = self.penalty * _row_terms(origin, step)
         self._promise = (step.decrease if quadratic else -step.slope) + self.penalty * gain
 
     def forget(self) -> None:
@@ -130,11 +134,11 @@ class AugmentedLagrangianMerit(Merit):
                 wanted = 0.0
             else:
                 change = (self.penalty * residual - y) @ (step.rows - origin.rows) - residual @ turn
-                self._promise = -step.slope - change
+                self._promise = -step.slope - float(change)
                 wanted = 0.25 * max(step.curvature, 0.0)
-            gain = residual @ residual - np.sum(self._residual(step.rows, y + turn) ** 2)
-            wanted += 0.5 * SPARE * self.penalty * gain
-            if self._promise >= wanted or gain <= 0 or self.penalty >= LARGEST_PENALTY:
+            gain = float(np.sum(residual**2 - self._residual(step.rows, y + turn) ** 2))
+            wanted = wanted + 0.5 * SPARE * self.penalty * gain if gain > 0 else 0.0
+            if self._promise >= wanted or self.penalty >= LARGEST_PENALTY:
                 return
             self.penalty *= 2
 
@@ -176,3 +180,9 @@ class FletcherMerit(AugmentedLagrangianMerit):
         size = largest(step.direction)
         length = min(1.0, 1e-7 * max(1.0, largest(origin.x)) / size) if size else 1.0
         return np.nan_to_num((self._multipliers(origin.moved(step, length)) - y) / length)
+
+
+def _row_terms(point: Point, step: Step) -> float:
+    """The size of the terms in the held rows, to which their rounding errors are in proportion."""
+    pattern, slopes = point.evaluation.jacobian
+    return largest(Matrix(pattern, abs(slopes)).times(abs(point.x)) * step.held[len(point.x) :])

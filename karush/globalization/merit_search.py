@@ -13,11 +13,15 @@ from karush.globalization.steps import (
     correct,
     judge,
 )
+from karush.interrupts import checkpoint
 
-# A step is at most this many times the size of x, so that a flat model still gives one.
-REACH = 100.0
-# From an infeasible point, restoring feasibility is better than a shorter step than this.
-SHORTEST_WHILE_INFEASIBLE = 1e-5
+# Steps are limited in size, so that a flat model still gives one. After a restart or a very short
+# step the limit is lowered, though not below the first figure, and then doubles back to the second.
+LEAST_REACH, REACH = 0.1, 100.0
+SHORT = 0.05
+# At a point with more than this violation, restoring feasibility is better than a step length
+# below the second figure, or than this many short steps in a row.
+INFEASIBLE, SHORTEST_WHILE_INFEASIBLE, PATIENCE = 1e-6, 1e-6, 8
 
 
 class LineSearch:
@@ -27,31 +31,44 @@ class LineSearch:
         self.model = model
         self.acceptance = acceptance
         self.corrects = corrects
+        self._reach = REACH
+        self._short_steps = 0
 
     def restart(self, radius: float) -> None:
-        """A line search keeps nothing from one step to the next."""
+        self._reach, self._short_steps = radius, 0
 
     def propose(self, point: Point) -> Step | None:
-        return self.model.step(point, REACH)
+        step = self.model.step(point, self._reach)
+        self._reach = min(REACH, 2 * self._reach)
+        return step
 
     def advance(self, point: Point, step: Step) -> Advance | None:
+        infeasible = point.violation > INFEASIBLE
+        if infeasible and self._short_steps >= PATIENCE:
+            return None
+        advance = self._search(point, step, SHORTEST_WHILE_INFEASIBLE if infeasible else 1e-16)
+        if advance is not None:
+            self.acceptance.accept()
+            self._short_steps = self._short_steps + 1 if advance.length < SHORT else 0
+            if self._short_steps:
+                self._reach = max(LEAST_REACH, advance.length * point.size(step.direction) / SHORT)
+        return advance
+
+    def _search(self, point: Point, step: Step, shortest: float) -> Advance | None:
         self.acceptance.aim(point, step, quadratic=False)
         trial, length, rejected = point.moved(step), 1.0, 0
         quality = judge(self.acceptance, point, trial)
         if self.corrects and quality < ACCEPTABLE:
             bent, bent_quality = correct(self, point, step, trial)
             if bent_quality >= ACCEPTABLE:
-                self.acceptance.accept()
                 return Advance(bent, 1.0, {"rejected_steps": 0, "corrected": True})
-        shortest = SHORTEST_WHILE_INFEASIBLE if point.violation > 1e-6 else 1e-16
         while quality < ACCEPTABLE:
+            checkpoint()
             # In units of the promised gain, the function starts at 0 with slope −1.
-            length = shorten(
-                length, -quality * length if math.isfinite(quality) else math.nan, 0.0, -1.0
-            )
+            value = -quality * length if math.isfinite(quality) else math.nan
+            length = shorten(length, value, 0.0, -1.0)
             trial, rejected = point.moved(step, length), rejected + 1
             if length < shortest or (trial.x == point.x).all():
                 return None
             quality = judge(self.acceptance, point, trial, length)
-        self.acceptance.accept()
         return Advance(trial, length, {"rejected_steps": rejected, "corrected": False})

@@ -13,6 +13,8 @@ from karush.sparse import Matrix
 
 # A trial is accepted if it gains at least this share of what the model promised.
 ACCEPTABLE = 1e-4
+# A correction is repeated, up to this often, while it removes most of the added violation.
+CORRECTIONS = 3
 # Changes below this share of a value may be rounding, however carefully it is computed.
 _ROUNDING = 2e-15
 # The same for a formula that loses digits to cancellation.
@@ -182,10 +184,17 @@ def judge(acceptance: Acceptance, origin: Point, trial: Point, length: float = 1
 
 
 def correct(control: StepControl, origin: Point, step: Step, trial: Point) -> tuple[Point, float]:
-    """A second-order correction of a rejected full step (Algorithm 15.2), and its quality."""
-    if trial.has_values and trial.violation > step.violation:
-        bent = control.model.corrected(origin, step, trial)
-        if bent is not None:
-            trial = origin.moved(bent)
-            return trial, judge(control.acceptance, origin, trial)
-    return trial, -math.inf
+    """Second-order corrections of a full step (Algorithm 15.2): the last one, and its quality."""
+    quality, bent = -math.inf, step
+    for _ in range(CORRECTIONS):
+        missed = trial.violation - step.violation
+        if not trial.has_values or missed <= 0:
+            break
+        if (again := control.model.corrected(origin, bent, trial)) is None:
+            break
+        bent = again
+        trial = origin.moved(bent)
+        quality = judge(control.acceptance, origin, trial)
+        if quality >= ACCEPTABLE or trial.violation - step.violation > 0.25 * missed:
+            break
+    return trial, quality

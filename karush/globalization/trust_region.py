@@ -45,9 +45,11 @@ class TrustRegion:
             self.acceptance.aim(point, step, quadratic=True)
             trial = point.moved(step)
             quality = judge(self.acceptance, point, trial)
-            corrected = self.corrects and quality < ACCEPTABLE
-            if corrected:
-                trial, quality = correct(self, point, step, trial)
+            corrected = False
+            if self.corrects and quality < GOOD:
+                bent, bent_quality = correct(self, point, step, trial)
+                if corrected := bent_quality > quality:
+                    trial, quality = bent, bent_quality
             size = min(point.size(step.direction), self.radius)
             if quality >= ACCEPTABLE:
                 details = {

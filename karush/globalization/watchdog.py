@@ -19,10 +19,9 @@ class _Anchor(NamedTuple):
 class Watchdog(LineSearch):
     """Takes up to `relaxed_steps` rejected full steps, and goes back if they do not pay off."""
 
-    acceptance: Merit
-
     def __init__(self, model: Model, merit: Merit, relaxed_steps: int) -> None:
         super().__init__(model, merit, corrects=False)
+        self.merit = merit
         self.relaxed_steps = relaxed_steps
         self._anchor: _Anchor | None = None
         self._taken = 0
@@ -30,6 +29,7 @@ class Watchdog(LineSearch):
         self._trusting = True
 
     def restart(self, radius: float) -> None:
+        super().restart(radius)
         self._anchor = None
 
     def advance(self, point: Point, step: Step) -> Advance | None:
@@ -44,7 +44,7 @@ class Watchdog(LineSearch):
                 advance = super().advance(point, step)
                 self._trusting |= advance is not None and advance.length == 1
                 return _marked(advance, "standard")
-            self._anchor, self._taken = _Anchor(point, step, copy.copy(self.acceptance)), 1
+            self._anchor, self._taken = _Anchor(point, step, copy.copy(self.merit)), 1
             return Advance(trial, 1.0, {"watchdog": "relaxed"})
         anchor, trial = self._anchor, point.moved(step)
         if _repays(anchor, trial):
@@ -57,7 +57,7 @@ class Watchdog(LineSearch):
         advance = super().advance(point, step)
         if advance is not None and _repays(anchor, advance.point):
             return _marked(advance, "repaid")
-        self.acceptance, self._trusting = anchor.merit, False
+        self.merit.penalty, self._trusting = anchor.merit.penalty, False
         return _marked(super().advance(anchor.point, anchor.step), "returned")
 
 

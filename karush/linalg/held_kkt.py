@@ -10,6 +10,9 @@ from karush.sparse import Matrix, Pattern
 
 # Keeps the matrix regular when held rows depend on each other.
 DEPENDENCE = 1e-13
+# Held rows beyond the number of free variables must depend on the others, and pivoting puts them
+# all into one dense block. No more than this many are kept.
+SURPLUS = 100
 
 
 class Stationary(NamedTuple):
@@ -28,7 +31,9 @@ class HeldKkt:
     """
 
     def __init__(self, hessian: Pattern, jacobian: Pattern) -> None:
-        self._system = KktSystem(hessian, jacobian, np.ones(jacobian.rows, np.bool_))
+        # Most rows of a tall Jacobian are cut out, and eliminating them last would fill the factor.
+        equalities = np.full(jacobian.rows, jacobian.rows <= jacobian.columns)
+        self._system = KktSystem(hessian, jacobian, equalities)
         self._hessian_rows, self._jacobian_rows = hessian.entry_rows(), jacobian.entry_rows()
 
     def factor(self, hessian: Matrix, shift: float, jacobian: Matrix, held: Mask) -> bool:
@@ -38,14 +43,14 @@ class HeldKkt:
         free = ~held[:n]
         kept = jacobian.values * (free[jacobian.pattern.indices] & held[n:][self._jacobian_rows])
         lengths = np.sqrt(np.bincount(self._jacobian_rows, kept * kept, m))
-        self._usable = lengths > 0
+        self._usable = _thinned(lengths > 0, int(free.sum()) + SURPLUS)
         self._row_scales = 1 / np.where(self._usable, lengths, 1.0)
         curved = hessian.values * (free[hessian.pattern.indices] & free[self._hessian_rows])
         size = max(1.0, shift, abs(curved).max(initial=0.0))
         inertia = self._system.factor(
             curved,
             np.where(free, shift, 1.0),
-            kept * self._row_scales[self._jacobian_rows],
+            kept * (self._row_scales * self._usable)[self._jacobian_rows],
             np.where(self._usable, DEPENDENCE / size, 1.0),
         )
         return inertia.positive == n and inertia.negative == m
@@ -78,3 +83,12 @@ class Projector(HeldKkt):
     def multipliers(self, gradient: Floats) -> Stationary:
         """The step here is the negative of the projected gradient."""
         return self.solve(gradient, np.zeros(len(self._held)))
+
+
+def _thinned(mask: Mask, most: int) -> Mask:
+    """The mask with no more than `most` of its entries, evenly spread."""
+    chosen = mask.nonzero()[0]
+    if len(chosen) > most:
+        mask = np.zeros_like(mask)
+        mask[chosen[np.linspace(0, len(chosen) - 1, most).astype(np.intp)]] = True
+    return mask

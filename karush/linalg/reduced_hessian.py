@@ -109,7 +109,7 @@ class ReducedHessian:
             diagonal = column @ product
             if diagonal > floor:
                 border = self._border(product)
-                pivot = diagonal - border @ border
+                pivot = float(diagonal - border @ border)
                 sizes = np.abs(column)
                 if pivot > SAFE_PIVOT * (sizes @ self._sizes.symmetric_times(sizes)):
                     self._append(border, pivot)

@@ -67,7 +67,7 @@ class UpdatedQr:
         used = on_free.nonzero()[0]
         weights = self._basis[:size, used] @ on_free[used]
         inside = weights[:nullity]
-        if inside @ inside <= independence**2 * (on_free @ on_free + 1e-12 * (normal @ normal)):
+        if inside @ inside <= independence**2 * (on_free @ on_free + 1e-16 * (normal @ normal)):
             return False
         rotations.sweep(inside, self._basis, self._triangle, size, self.held, self.angles)
         self._triangle[:size, self.held] = weights

@@ -19,6 +19,8 @@ IDLE_STEPS = 3
 FAILURES = 2
 # Once steps are this short, multipliers are also fitted to the point itself.
 SHORT_STEP = 1e-3
+# A step this long is taken even for a very slight gain, since the next may be longer still.
+LONG_STEP = 0.1
 
 
 class Descent:
@@ -69,7 +71,7 @@ class Descent:
                 raise Stalled("no step could improve on the last point")
             control.acceptance.bar(point)
             point, arrival, trapped = yield from restore(
-                point, control, self.restorer, radius, self.accuracy
+                point, control, self.restorer, radius, self.accuracy, patient=radius == RADII[-1]
             )
             if trapped:
                 yield arrival
@@ -87,7 +89,8 @@ class Descent:
             return arrival
         target = self.accuracy.target
         # A saddle point, or a gradient that is small only through scaling, still promises a gain.
-        arrival.unsettled = step.decrease > target * max(1.0, abs(point.objective))
+        worthwhile = target if point.size(step.direction) < LONG_STEP else 1e-5 * target
+        arrival.unsettled = step.decrease > worthwhile * max(1.0, abs(point.objective))
         if arrival.step_norm is not None:
             estimates = [(point.y, point.z), (step.y, step.z)]
             errors = [point.error(*estimate) for estimate in estimates]

@@ -7,10 +7,12 @@ import numpy as np
 from karush.arrays import Floats, Indices, largest
 from karush.interrupts import checkpoint
 from karush.linalg.held_kkt import HeldKkt, Stationary
-from karush.qp.active_set.working_set import Qp
+from karush.nlp.sequential.linearization import Solution, model_value
+from karush.qp.active_set.working_set import AT_LOWER, AT_UPPER, FREE, Qp
 from karush.sparse import Pattern
 
 _SHIFT_GROWTH = 6.0
+_ROUNDS = 5
 
 
 def held_sides(qp: Qp, states: Indices) -> Floats:
@@ -60,9 +62,53 @@ class EqualityStep:
                 break
             if previous is not None and size > 0.9 * largest(previous.step):
                 break
-            self.shift += (found.step @ found.step) / response * (size / radius - 1)
+            self.shift += float(found.step @ found.step / response) * (size / radius - 1)
         self._last_shift = self.shift or self._last_shift
         return found
 
+    def improve(self, qp: Qp, start: Solution, penalty: float) -> Solution:
+        """Go from `start` towards the minimum on its working set, holding what gets in the way."""
+        n, best, states = len(qp.linear), start, start.states
+        radius = max(largest(qp.lower[:n]), largest(qp.upper[:n]))
+        pulled, prices = with_pull(qp, states, penalty)
+        corner, least = start.direction, model_value(qp, start.direction, penalty)
+        # Held rows are met only to rounding, which the penalty magnifies.
+        rounding = 1e-15 * penalty if math.isfinite(penalty) else 0.0
+        for _ in range(_ROUNDS):
+            if (found := self.solve(pulled, states, radius)) is None:
+                break
+            length, blocking, side = _first_block(qp, states, corner, found.step)
+            trials = [corner + length * (found.step - corner)]
+            if length < 1 and math.isfinite(penalty):
+                trials.append(found.step.clip(qp.lower[:n], qp.upper[:n]))
+            trials.append(0.5 * (corner + trials[0]))
+            multipliers = np.concatenate((found.z, found.y + prices))
+            for trial in reversed(trials):
+                if (value := model_value(qp, trial, penalty)) <= least + rounding:
+                    exact = length == 1 and self.shift == 0
+                    best, least = (
+                        Solution(
+                            trial,
+                            multipliers if exact else start.multipliers,
+                            states if exact else start.states,
+                        ),
+                        value,
+                    )
+            if length == 1:
+                break
+            corner, states = trials[0], states.copy()
+            states[blocking] = side
+        return best
+
     def _first_shift(self, qp: Qp) -> float:
         return max(0.1 * self._last_shift, 1e-12 * largest(qp.hessian.values), 1e-12)
+
+
+def _first_block(qp: Qp, states: Indices, start: Floats, end: Floats) -> tuple[float, int, int]:
+    """The share of the way that is clear, the first constraint in the way, and its side."""
+    values, rates = qp.values(start), qp.values(end - start)
+    room = np.where(rates > 0, qp.upper, qp.lower) - values
+    moving = (states == FREE) & (abs(rates) > 1e-13 * largest(rates))
+    lengths = np.divide(room, rates, out=np.ones(len(room)), where=moving).clip(0.0, 1.0)
+    first = int(lengths.argmin())
+    return float(lengths[first]), first, AT_UPPER if rates[first] > 0 else AT_LOWER

@@ -9,16 +9,18 @@ from karush.iterate import Accuracy, Iterate
 from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.hessians import ExactHessian
 from karush.nlp.sequential.quadratic_model import ElasticModel
+from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
 from karush.nlp.sequential.start import first_penalty, first_point
 from karush.problem import Problem
 from karush.settings.sequential import ExactPenalty
 
 
+@on_scaled_rows
 def exact_penalty(
     problem: Problem, start: Iterate, settings: ExactPenalty, accuracy: Accuracy
 ) -> Iterator[Iterate]:
-    """Minimise f + μ‖violation‖₁ in a trust region. μ grows when it stops driving the violation down."""
+    """Minimise f + μ‖violation‖₁ in a trust region. μ grows when it is too weak."""
     solver = solver_for(problem, accuracy)
 
     def restorer(measure: ExactPenaltyFunction) -> Model:

@@ -20,7 +20,7 @@ from karush.nlp.sequential.steering import steer
 from karush.qp.active_set.working_set import Qp, selected_by
 
 # A box lets every variable run to a corner for the slightest gain. So while the trust region is
-# what limits the steps, going to its edge costs this share of the last step's promise.
+# what limits the steps, a step as long as the last costs this share of its promise.
 TOLL = 0.1
 
 
@@ -43,15 +43,16 @@ class QuadraticModel:
         if step is not None:
             promise = step.decrease + largest(step.y) * (point.violation - step.violation)
             rounding = 1e-14 * self.hessian.weight * abs(point.objective)
-            limited = point.size(step.direction) > 0.5 * radius
-            self._toll = TOLL * abs(promise) + rounding if limited else 0.0
+            reach = self._solution.direction / radius
+            limited = largest(reach) > 0.5
+            self._toll = (TOLL * abs(promise) / float(reach @ reach) + rounding) if limited else 0.0
         return step
 
     def corrected(self, point: Point, step: Step, trial: Point) -> Step | None:
         # The rows are linearised about c(x + d) − Jd in place of c(x): equation 18.56.
         misses = np.concatenate((np.zeros(len(point.x)), trial.rows - step.rows))
         qp = self._qp._replace(lower=self._qp.lower - misses, upper=self._qp.upper - misses)
-        solution = self._solve(qp, self._guess(point, qp))
+        solution = self._solve(qp, self._solution.states * (abs(self._solution.states) == 1))
         return solution and as_step(point, qp, solution, self._radius)
 
     def figures(self) -> dict[str, Any]:
@@ -62,10 +63,7 @@ class QuadraticModel:
         solution = self._first_solution(qp, self._guess(point, qp))
         if solution is None:
             return None
-        self._states, self._concave = (
-            within_bounds(point, radius, solution.states),
-            solution.concave,
-        )
+        self._solution, self._states = solution, within_bounds(point, radius, solution.states)
         step = as_step(point, qp, solution, radius)
         self._figures = {
             "working_set_size": int(step.held.sum()),
@@ -104,7 +102,7 @@ class ConvexifiedModel(QuadraticModel):
         return step
 
     def _descends(self, point: Point, step: Step) -> bool:
-        return not self._concave and (
+        return not self._solution.concave and (
             step.curvature >= 0 or step.slope < largest(step.y) * point.violation
         )
 

@@ -16,8 +16,9 @@ Restorer = Callable[[ExactPenaltyFunction], Model]
 
 # Restoration must bring the violation below this share of what it began with.
 REDUCTION = 0.9
-# It has come to rest if this many steps in a row each gain less than this share.
-PATIENCE, SLIGHT = 3, 1e-9
+# It is at rest, or crawling, if so many steps together gain less than this share.
+REST = 3, 1e-9
+CRAWL = 25, 0.1
 
 
 class Restored(NamedTuple):
@@ -29,7 +30,13 @@ class Restored(NamedTuple):
 
 
 def restore(
-    entry: Point, control: StepControl, restorer: Restorer, radius: float, accuracy: Accuracy
+    entry: Point,
+    control: StepControl,
+    restorer: Restorer,
+    radius: float,
+    accuracy: Accuracy,
+    *,
+    patient: bool,
 ) -> Generator[Iterate, None, Restored]:
     """Minimise the ℓ1 violation until the linearised rows agree and `control` admits the point."""
     problem = entry.problem
@@ -38,7 +45,7 @@ def restore(
     region.restart(radius)
     point = Point(problem, entry.x, -np.sign(excess(problem, entry.rows)), np.zeros(problem.n))
     arrival = Iterate(entry.x, entry.y, entry.z, 0.0, details={"phase": "restoration"})
-    idle = 0
+    violations = [point.violation]
     while point.violation > 0.1 * accuracy.target:
         step = region.propose(point)
         if step is None:
@@ -47,16 +54,23 @@ def restore(
         reduced = point.violation <= REDUCTION * entry.violation
         if consistent and reduced and control.acceptance.admits(point):
             break
-        advance = region.advance(point, step) if idle < PATIENCE else None
+        advance = region.advance(point, step) if _is_moving(violations, patient) else None
         if advance is None:
             control.restart(radius)
             return Restored(point, arrival, trapped=point.violation > accuracy.tolerance)
         if arrival.step_norm:
             yield arrival
         origin, point = point, advance.point
-        idle = idle + 1 if point.violation > (1 - SLIGHT) * origin.violation else 0
+        violations.append(point.violation)
         details = {"phase": "restoration"} | region.model.figures() | advance.details
         distance = largest(point.x - origin.x)
         arrival = Iterate(point.x, entry.y, entry.z, distance, 1.0, details, point.evaluation)
     control.restart(region.radius)
     return Restored(point, arrival, trapped=False)
+
+
+def _is_moving(violations: list[float], patient: bool) -> bool:
+    return all(
+        len(violations) <= steps or violations[-1] <= (1 - share) * violations[-1 - steps]
+        for steps, share in ([REST] if patient else [REST, CRAWL])
+    )

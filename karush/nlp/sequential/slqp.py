@@ -23,6 +23,7 @@ from karush.nlp.sequential.linearization import (
     within_bounds,
     without_curvature,
 )
+from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.start import first_penalty, first_point
 from karush.nlp.sequential.steering import steer
 from karush.problem import Problem
@@ -31,9 +32,13 @@ from karush.settings.sequential import Slqp
 
 # The Cauchy step keeps this share of the linear model's decrease in the quadratic model.
 CAUCHY_SHARE = 0.1
+# At a feasible point, a penalty above this multiple of the multipliers is lowered again.
+EXCESSIVE = 1e3
 
 
+@on_scaled_rows
 def slqp(problem: Problem, start: Iterate, settings: Slqp, accuracy: Accuracy) -> Iterator[Iterate]:
+    """Minimise the ℓ1 penalty function in a trust region, with no inequality QP to solve."""
     merit = ExactPenaltyFunction(problem, first_penalty(start, settings.initial_penalty))
     model = LinearQuadraticModel(merit, settings.growth)
     control = TrustRegion(model, merit, corrects=True)
@@ -66,14 +71,15 @@ class LinearQuadraticModel:
         self._projector.hold(qp.rows, abs(states) == 1)
         _, y, z = self._projector.multipliers(pulled.linear)
         cauchy, length = self._cauchy_step(qp, vertex.direction)
-        direction = cauchy
-        if (newton := self._equality.solve(pulled, states, radius)) is not None:
-            direction = self._toward(qp, cauchy, newton.step)
-            if self._equality.shift == 0 and largest(newton.step) <= radius:
-                _, y, z = newton
+        start = Solution(cauchy, np.concatenate((z, y + prices)), states)
+        direction, multipliers, states, _ = self._equality.improve(qp, start, self.merit.penalty)
         self._plan_lp_radius(direction, cauchy, length)
-        multipliers = np.concatenate((z, y + prices))
-        multipliers[(multipliers * states < 0) & (qp.lower < qp.upper)] = 0.0
+        if states is not start.states:
+            self._projector.hold(qp.rows, abs(states) == 1)
+        wrong = (multipliers * states < 0) & (qp.lower < qp.upper)
+        # At a degenerate vertex, only the LP knows which multipliers have the right signs.
+        at_vertex = (start.states == vertex.states).all()
+        multipliers = vertex.multipliers if wrong.any() and at_vertex else multipliers * ~wrong
         multipliers[len(z) :] = multipliers[len(z) :].clip(-self.merit.penalty, self.merit.penalty)
         return as_step(point, qp, Solution(direction, multipliers, states), radius)
 
@@ -95,39 +101,26 @@ class LinearQuadraticModel:
         lp = linearize(point, without_curvature(qp).hessian, self.merit.weight, self._lp_radius)
         if self.growth is None:
             return self._linear.solve(lp, self.merit.penalty)
+        # The LP cannot see the objective beside a penalty that is far above the multipliers.
+        if point.violation < 1e-6 and self.merit.penalty > EXCESSIVE * (1 + largest(point.y)):
+            self.merit.penalty /= self.growth
         return steer(self.merit, lp, self._linear.solve, self.growth, eager=True)
 
     def _cauchy_step(self, qp: Qp, vertex: Floats) -> tuple[Floats, float]:
         """The LP's step, shortened until the curvature leaves enough of its decrease."""
-        penalty, curvature = self.merit.penalty, vertex @ qp.hessian.symmetric_times(vertex)
-        gain = (
-            model_value(qp, 0 * vertex, penalty)
-            - model_value(qp, vertex, penalty)
-            + 0.5 * curvature
+        penalty, linear = self.merit.penalty, without_curvature(qp)
+        gain = max(
+            0.0, model_value(linear, 0 * vertex, penalty) - model_value(linear, vertex, penalty)
         )
-        length = (
-            1.0
-            if 0.5 * curvature <= (1 - CAUCHY_SHARE) * gain or curvature <= 0
-            else min(1.0, max(gain, 0.0) / curvature)
-        )
+        curvature = float(vertex @ qp.hessian.symmetric_times(vertex))
+        length = 1.0 if 0.5 * curvature <= (1 - CAUCHY_SHARE) * gain else min(1.0, gain / curvature)
         return length * vertex, length
-
-    def _toward(self, qp: Qp, cauchy: Floats, newton: Floats) -> Floats:
-        """The point nearest to the equality QP's step that the model likes as well as Cauchy's."""
-        n, penalty = len(cauchy), self.merit.penalty
-        newton = newton * min(1.0, self._radius / (largest(newton) or 1.0))
-        best = model_value(qp, cauchy, penalty)
-        for halvings in range(20):
-            trial = np.clip(cauchy + 0.5**halvings * (newton - cauchy), qp.lower[:n], qp.upper[:n])
-            if model_value(qp, trial, penalty) <= best + 1e-15 * penalty:
-                return trial
-        return cauchy
 
     def _resize_lp(self, point: Point, radius: float) -> None:
         if point is self._point:
             self._next_lp_radius = min(max(radius, 0.1 * self._lp_radius), self._lp_radius)
         self._lp_radius = min(max(self._next_lp_radius, 1e-9), 0.8 * radius)
-        self._point, self._radius = point, radius
+        self._point = point
 
     def _plan_lp_radius(self, direction: Floats, cauchy: Floats, length: float) -> None:
         """Keep the LP's box near the size of the steps, so that it sees only nearby constraints."""

@@ -33,19 +33,20 @@ from karush.qp.interior_point import qp_interior_point
 from karush.settings.convex import QpInteriorPoint
 from karush.sparse import Pattern
 
-# Up to this many variables, dense factors pay.
-DENSE_VARIABLES = 200
+# Up to this many variables and rows, the active-set method and its dense factors pay.
+DENSE_VARIABLES, DENSE_ROWS = 200, 2000
 
 _ROUNDS = 6
 _INTERIOR_ITERATIONS = 120
 _INTERIOR_ACCURACY = Accuracy(1e-7)
 _USABLE_ERROR = 1e-5
-# Stands in for an infinite penalty, as a multiple of the gradient, where rows contradict each other.
+# Stands in for an infinite penalty, as a multiple of the gradient, where rows conflict.
 _RELAXING_PENALTY = 1e4
 
 
 def solver_for(problem: Problem, accuracy: Accuracy) -> QpSolver:
-    return DenseSolver(accuracy.target) if problem.n <= DENSE_VARIABLES else SparseSolver()
+    small = problem.n <= DENSE_VARIABLES and problem.m <= DENSE_ROWS
+    return DenseSolver(accuracy.target) if small else SparseSolver()
 
 
 class SparseSolver:
@@ -75,10 +76,10 @@ class SparseSolver:
         if solution is None:
             return None
         exact = _exchange(equality, qp, solution.states, penalty)
-        return exact or (solution if convex is qp else _extended(equality, qp, solution, penalty))
+        return exact or (solution if convex is qp else equality.improve(qp, solution, penalty))
 
     def _convexified(self, system: KktSystem, qp: Qp) -> Qp:
-        """Add to the diagonal, for the variables that have curvature, until the inertia is right."""
+        """Add to the curved variables' diagonal until the inertia is right."""
         hessian, n, nothing = qp.hessian, len(qp.linear), np.zeros(0)
         sizes = hessian._replace(values=abs(hessian.values)).symmetric_times(np.ones(n))
         curved, shift = sizes > 0, 0.0
@@ -87,7 +88,7 @@ class SparseSolver:
             checkpoint()
             shift = 3 * shift or max(self._last_shift / 9, 1e-8 * largest(sizes))
         self._last_shift = shift or self._last_shift
-        return shifted(qp, 1.01 * shift * curved) if shift else qp
+        return shifted(qp, np.where(curved, 1.01 * shift, 0.0)) if shift else qp
 
 
 def _exchange(equality: EqualityStep, qp: Qp, states: Indices, penalty: float) -> Solution | None:
@@ -114,7 +115,7 @@ def _exchange(equality: EqualityStep, qp: Qp, states: Indices, penalty: float) -
             AT_UPPER
         )
         revised[n:][found.y > penalty], revised[n:][found.y < -penalty] = BELOW, ABOVE
-        earlier, misplaced = misplaced, np.count_nonzero(revised != states)
+        earlier, misplaced = misplaced, int(np.count_nonzero(revised != states))
         if not misplaced:
             # Of a nonconvex QP's local solutions, one that is worse than no step is of no use.
             promise = model_value(qp, found.step, penalty) - model_value(qp, np.zeros(n), penalty)
@@ -132,7 +133,7 @@ def _interior(qp: Qp, penalty: float) -> Solution | None:
     # In units of the box, since the interior-point method's accuracy is absolute near zero.
     reach = min(1.0, max(largest(qp.lower[:n]), largest(qp.upper[:n]))) or 1.0
     whole = qp if math.isinf(penalty) else with_elastic_rows(qp, penalty)
-    price = min(1.0, largest(whole.linear)) or 1.0
+    price = max(largest(qp.linear), 1e-3 * largest(whole.linear)) or 1.0
     hessian = whole.hessian._replace(values=whole.hessian.values * (reach / price))
     problem = as_problem(
         whole._replace(
@@ -170,23 +171,3 @@ def _interior(qp: Qp, penalty: float) -> Solution | None:
             ABOVE,
         )
     return Solution(direction, price * multipliers, states.astype(np.int32))
-
-
-def _extended(equality: EqualityStep, qp: Qp, solution: Solution, penalty: float) -> Solution:
-    """Go on towards the true model's minimum on the working set, while no constraint objects."""
-    n, (start, _, states, _) = len(qp.linear), solution
-    pulled, prices = with_pull(qp, states, penalty)
-    found = equality.solve(pulled, states, max(largest(qp.lower[:n]), largest(qp.upper[:n])))
-    if found is None:
-        return solution
-    values, rates = qp.values(start), qp.values(found.step - start)
-    room = np.where(rates > 0, qp.upper - values, qp.lower - values)
-    moving = (states == FREE) & (rates != 0)
-    length = min(1.0, (room[moving] / rates[moving]).clip(min=0.0).min(initial=1.0))
-    direction = start + length * (found.step - start)
-    if model_value(qp, direction, penalty) >= model_value(qp, start, penalty):
-        return solution
-    multipliers = np.concatenate((found.z, found.y + prices))
-    return Solution(
-        direction, solution.multipliers + length * (multipliers - solution.multipliers), states
-    )

@@ -22,6 +22,7 @@ from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.hessians import BfgsHessian, ExactHessian, Hessian
 from karush.nlp.sequential.linearization import QpSolver
 from karush.nlp.sequential.quadratic_model import ConvexifiedModel, ElasticModel, QuadraticModel
+from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
 from karush.nlp.sequential.start import first_point
 from karush.problem import Problem
@@ -35,6 +36,7 @@ _MERITS: dict[str, type[Merit]] = {
 }
 
 
+@on_scaled_rows
 def sqp(problem: Problem, start: Iterate, settings: Sqp, accuracy: Accuracy) -> Iterator[Iterate]:
     """Nocedal and Wright, chapter 18."""
     exact = settings.hessian == "exact"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from karush.arrays import largest
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.nlp.sequential.linearization import (
     Solution,
@@ -18,36 +19,35 @@ from karush.qp.active_set.working_set import Qp
 HEADWAY = 0.1
 LARGEST_PENALTY = 1e14
 
+Solve = Callable[[Qp, float], Solution | None]
+
 
 def steer(
-    merit: ExactPenaltyFunction,
-    qp: Qp,
-    solve: Callable[[Qp, float], Solution | None],
-    growth: float,
-    *,
-    eager: bool,
+    merit: ExactPenaltyFunction, qp: Qp, solve: Solve, growth: float, *, eager: bool
 ) -> Solution | None:
-    """The elastic solution under the penalty reached. If `eager`, it is feasible where it can be."""
-    origin = np.zeros(len(qp.linear))
-    present, least = row_violation(qp, origin), None
-    negligible = 1e-12 + 1e-9 * present
+    """The elastic solution under the penalty reached. If `eager`, it is feasible when it can be."""
+    present, least = row_violation(qp, np.zeros(len(qp.linear))), None
     while (solution := solve(qp, merit.penalty)) is not None and merit.penalty < LARGEST_PENALTY:
-        left = row_violation(qp, solution.direction)
-        allowed = negligible
+        direction = solution.direction
+        left = row_violation(qp, direction)
+        allowed = negligible = 1e-12 + 1e-9 * (
+            present + largest(qp.rows.values) * largest(direction)
+        )
         if left > allowed:
             least = _least_violation(qp, solve) if least is None else least
             if least > negligible or not eager:
                 allowed += present - HEADWAY * (present - least)
-        decrease = merit.penalty * present - model_value(qp, solution.direction, merit.penalty)
-        if left <= allowed and (
-            present - left <= negligible or decrease >= HEADWAY * merit.penalty * (present - left)
-        ):
+        decrease = merit.penalty * present - model_value(qp, direction, merit.penalty)
+        pays = present - left <= negligible or decrease >= HEADWAY * merit.penalty * (
+            present - left
+        )
+        if left <= allowed and pays:
             break
         merit.penalty *= growth
     return solution
 
 
-def _least_violation(qp: Qp, solve: Callable[[Qp, float], Solution | None]) -> float:
+def _least_violation(qp: Qp, solve: Solve) -> float:
     origin = np.zeros(len(qp.linear))
     solution = solve(without_curvature(qp)._replace(linear=origin), 1.0)
     return row_violation(qp, origin if solution is None else solution.direction)

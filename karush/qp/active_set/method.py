@@ -108,8 +108,8 @@ class _Path:
         working, n = search.working, self.problem.n
         origins = self._origins(search)
         known = origins >= 0
-        weights = np.bincount(origins[known], search.multipliers()[known], len(self.scales))
-        weights = weights * self.scales
+        sums = np.bincount(origins[known], search.multipliers()[known], len(self.scales))
+        weights = self.scales * sums
         held = origins[known & (abs(working.states) == 1)]
         details: dict[str, Any] = {
             "phase": 1 if search.phase_one or big_m is not None else 2,

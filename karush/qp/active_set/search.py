@@ -8,6 +8,8 @@ import numpy as np
 from karush.arrays import Floats, largest
 from karush.interrupts import checkpoint
 from karush.linalg.reduced_hessian import ReducedHessian
+from karush.qp.active_set.long_step import long_step
+from karush.qp.active_set.perturbation import Perturbation
 from karush.qp.active_set.working_set import FREE, Block, WorkingSet
 from karush.sparse import Matrix
 
@@ -15,15 +17,16 @@ from karush.sparse import Matrix
 # still is a rounding error.
 OPTIMALITY = 1e-11
 ROUNDING = 2e-15
-# After this many steps without moving, the constraint to drop is drawn at random. Some sequence of
-# choices leaves every degenerate vertex, so a cycle cannot last.
-PATIENCE = 20
+# After this many steps without moving, ties are broken by a perturbation and not by the pivot.
+PATIENCE = 10
+
+Kind = Literal["newton", "flat", "concave"]
 
 
 class Step(NamedTuple):
     """A move along a direction. It is a ray if the block's length is infinite."""
 
-    kind: Literal["newton", "flat", "concave"]
+    kind: Kind
     direction: Floats
     block: Block
 
@@ -40,7 +43,13 @@ class Search:
 
     An infinite penalty keeps a feasible point feasible. With `phase_one` the objective is left
     out. Unless the QP is taken for `convex`, stationary points are left along negative curvature.
+    Unless it is `yielding`, a row that holds is never given up for the sake of others.
     """
+
+    # At the present point. The gradient includes the violated rows, each at its price.
+    gradient: Floats
+    _prices: Floats
+    _multipliers: Floats | None
 
     def __init__(
         self,
@@ -49,17 +58,22 @@ class Search:
         *,
         phase_one: bool = False,
         convex: bool = True,
+        yielding: bool = True,
     ) -> None:
         self.working = working
         self.phase_one = phase_one
         hessian = working.qp.hessian
         curved = not phase_one and hessian.values.any()
         self.convex = convex
+        self.yielding = yielding
         self.reduced = ReducedHessian(working.qr, hessian if curved else None)
         self._hessian_sizes = Matrix(hessian.pattern, abs(hessian.values))
         self._inequalities = working.qp.lower < working.qp.upper
         self._idle_steps = 0
-        self._random: np.random.Generator | None = None
+        self._perturbation: Perturbation | None = None
+        # Constraints that came straight back when dropped: their multiplier's sign is rounding.
+        self._needed: list[int] = []
+        self._dropped = -1
         self._probed: set[int] = set()
         self._polished = False
         self.met_concavity = False
@@ -72,7 +86,7 @@ class Search:
         self._limits[: self.working.n] = math.inf
         if math.isinf(penalty):
             self.working.forgive()
-        self._at_minimum = False
+        self._at_minimum, self._needed = False, []
         self._measure()
 
     def next_move(self) -> Step | Drop | None:
@@ -93,14 +107,13 @@ class Search:
         working = self.working
         if isinstance(move, Drop):
             working.release(*move)
-            self._at_minimum = False
+            self._at_minimum, self._dropped = False, move.constraint
         else:
-            length, constraint, state = move.block
+            length, constraint, state, passed = move.block
+            if passed:
+                working.states[list(passed)] = FREE
             self.met_concavity |= move.kind == "concave"
-            if length * largest(move.direction) > 1e-13 * largest(working.x):
-                self._idle_steps = 0
-            else:
-                self._idle_steps += 1
+            self._note_progress(move)
             working.place(working.x + length * move.direction)
             self._at_minimum = constraint < 0
             if constraint >= 0 and working.hold(constraint, state):
@@ -129,10 +142,22 @@ class Search:
             self._multipliers = np.concatenate((z, y + self._prices))
         return self._multipliers
 
+    def _note_progress(self, step: Step) -> None:
+        if self._moves(step.direction, step.block):
+            self._idle_steps, self._perturbation, self._needed = 0, None, []
+        else:
+            self._idle_steps += 1
+            if step.block.constraint == self._dropped >= 0:
+                self._needed.append(self._dropped)
+        self._dropped = -1
+
+    def _moves(self, direction: Floats, block: Block) -> bool:
+        return block.length * largest(direction) > 1e-13 * largest(self.working.x)
+
     def _measure(self) -> None:
         """Find the gradient at the present point, and the size of its rounding errors."""
         working, qp = self.working, self.working.qp
-        self._multipliers: Floats | None = None
+        self._multipliers = None
         if self.phase_one:
             self.gradient, terms = np.zeros(working.n), 0.0
         else:
@@ -163,25 +188,36 @@ class Search:
                 direction *= -np.sign(direction @ self.gradient)
                 if not direction.any():
                     return None
-                kind: Literal["flat", "concave"] = "flat"
-                if reduced.curvature(direction) < 0:
-                    kind = "concave"
-                return Step(kind, direction, self.working.block(direction, math.inf))
-        direction = reduced.newton_step(self.gradient)
-        return Step("newton", direction, self.working.block(direction, 1.0))
+                kind: Kind = "concave" if reduced.curvature(direction) < 0 else "flat"
+                return self._step(kind, direction)
+        return self._step("newton", reduced.newton_step(self.gradient))
+
+    def _step(self, kind: Kind, direction: Floats) -> Step:
+        working = self.working
+        block = working.block(direction, 1.0 if kind == "newton" else math.inf)
+        if block.constraint >= 0 and working.states[block.constraint] != FREE:
+            slope = float(direction @ self.gradient)
+            curvature = -slope if kind == "newton" else 0.0
+            block = long_step(working, direction, block, self._limits, slope, curvature)
+        if (
+            self._idle_steps >= PATIENCE
+            and block.constraint >= 0
+            and not self._moves(direction, block)
+        ):
+            self._perturbation = self._perturbation or Perturbation(working)
+            block = self._perturbation.break_tie(direction, block)
+        return Step(kind, direction, block)
 
     def _worst_multiplier(self) -> Drop | None:
         """The held constraint whose multiplier has the wrong sign, or exceeds the penalty, most."""
         working, multipliers = self.working, self.multipliers()
         held = abs(working.states) == 1
         wrong = -multipliers * working.states * self._inequalities
-        excess = abs(multipliers) - self._limits
+        excess = abs(multipliers) - (self._limits if self.yielding else math.inf)
         gains = np.maximum(wrong, excess) * working.norms * held
+        gains[self._needed] = 0.0
         if not gains.max(initial=0.0) > self._tolerance:
             return None
-        if self._idle_steps > PATIENCE:
-            self._random = self._random or np.random.default_rng(0)
-            gains *= (gains > self._tolerance) * self._random.random(len(gains)) ** 4
         worst = int(gains.argmax())
         if wrong[worst] >= excess[worst]:
             return Drop(worst, FREE)

@@ -1,7 +1,7 @@
 """Three ways to a feasible point (Nocedal and Wright, §16.5).
 
 Each is a generator of the searches to run, one after the other, and returns the working set that
-they leave. Rows still violated then are as nearly satisfied as they can be.
+they leave. If a row is still violated then, the last search's multipliers are Farkas weights.
 """
 
 import math
@@ -25,8 +25,8 @@ Start = Generator[Stage, None, WorkingSet]
 
 
 def phase_one(working: WorkingSet, convex: bool) -> Start:
-    """Minimise the total violation."""
-    yield Search(working, 1.0, phase_one=True), None, working.is_feasible
+    """Minimise the total violation, and keep each row once it holds."""
+    yield Search(working, 1.0, phase_one=True, yielding=False), None, working.is_feasible
     return working
 
 

@@ -50,6 +50,8 @@ class Block(NamedTuple):
     length: float
     constraint: int
     state: int
+    # Violated rows that come to hold on the way.
+    passed: tuple[int, ...] = ()
 
 
 class WorkingSet:
@@ -121,7 +123,7 @@ class WorkingSet:
     def block(self, direction: Floats, longest: float) -> Block:
         """How far x can go along `direction`, up to `longest`."""
         return Block(
-            *_ratio_test(
+            *ratio_test(
                 self.values,
                 self.qp.values(direction),
                 self.lower,
@@ -210,7 +212,7 @@ def _sizes(
 
 
 @kernel
-def _ratio_test(
+def ratio_test(
     values: Floats,
     rates: Floats,
     lower: Floats,
