@@ -86,6 +86,17 @@ class KktSystem:
         """Apply the last factorisation alone, for callers who refine by a test of their own."""
         return self._backend.solve(rhs)
 
+    def lend(
+        self, hessian: Floats, jacobian: Floats
+    ) -> tuple[simplicial_ldl.Workspace, Floats, Indices] | None:
+        """On the simplicial back end: its arrays, K unshifted, and the places of its diagonal."""
+        if not isinstance(self._preferred, simplicial_ldl.SimplicialLdl):
+            return None
+        indptr, values = self._pattern.indptr, np.empty(len(self._values))
+        primal, dual = np.zeros(self.n), np.zeros(self.m)
+        _assemble(indptr, self._hessian.indptr, hessian, primal, jacobian, dual, values)
+        return self._preferred.workspace, values, indptr[1:] - 1
+
     def factor_with_pivoting(self) -> Inertia:
         """Factor the same matrix again, stably, unless that is how it was factored."""
         if not self._backend.pivots:
@@ -126,7 +137,9 @@ class KktSystem:
     def _choose(self, equalities: Mask | None) -> Backend:
         """Pick the back end with the least predicted time, in nanoseconds, from measured rates."""
         size = self._pattern.rows
-        if size <= _ALWAYS_DENSE or not simplicial_ldl.AVAILABLE:
+        # Callers who regularise gain nothing from pivoting, however small the matrix.
+        regularised = not self._may_fall_back and not self._pivot_floor
+        if size <= (0 if regularised else _ALWAYS_DENSE) or not simplicial_ldl.AVAILABLE:
             return self._stable_backend()
         zero_diagonal = np.zeros(size, np.bool_)
         if equalities is not None:
@@ -136,7 +149,7 @@ class KktSystem:
         simplicial_time = 0.35 * self.work + 8 * self.fill
         supernodal_time = 0.04 * self.work + 30 * self.fill + 700 * size + 1.5e6
         dense_time = 0.012 * size**3 + 8 * size**2
-        if dense_time < min(simplicial_time, supernodal_time):
+        if size > _ALWAYS_DENSE and dense_time < min(simplicial_time, supernodal_time):
             return DenseLdl(self._pattern)
         if supernodal_time < simplicial_time:
             return SupernodalLdl(self._pattern, self.work)

@@ -5,6 +5,7 @@ fill, nor takes an ordering, nor gives the pivots without copying the whole fact
 """
 
 import ctypes
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from karush.linalg.native import native_routine
 from karush.sparse import Pattern
 
 Longs = NDArray[np.int64]
+# The order; the reordered triangle and its entries' sources; the tree; L; and the pivots.
+Workspace = tuple[Longs, Longs, Longs, Indices, Longs, Longs, Floats, Floats]
 
 _library = ctypes.CDLL(qdldl.__file__)
 # A build that hides these symbols leaves the other back ends.
@@ -48,25 +51,20 @@ class SimplicialLdl:
         # Rows: entries in each column of L, the elimination tree, L's column starts, and scratch.
         self._tree = np.empty((6, size + 1), np.int64)
         self.fill, self.work = _analyse(self._indptr, self._indices, self._tree)
-        self._pivots = np.empty((3, size))
-        self._factor_indices = np.empty(0, np.int64)
-        self._factor_values = np.empty(0)
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        """Made on first use, since the predicted fill may rule this back end out."""
+        matrix = self._order, self._indptr, self._indices, self._source
+        pivots = np.empty((3, len(self._order)))
+        return *matrix, self._tree, np.empty(self.fill, np.int64), np.empty(self.fill), pivots
 
     def factor(self, values: Floats) -> Inertia:
-        if len(self._factor_values) < self.fill:
-            self._factor_indices = np.empty(self.fill, np.int64)
-            self._factor_values = np.empty(self.fill)
-        size = len(self._order)
-        positive = _factor(
-            self._indptr, self._indices, self._source, values,
-            self._tree, self._factor_indices, self._factor_values, self._pivots,
-        )  # fmt: skip
+        size, positive = len(self._order), factor_in(self.workspace, values)
         return Inertia(positive, size - positive, 0) if positive >= 0 else Inertia(0, 0, size)
 
     def solve(self, rhs: Floats) -> Floats:
-        return _solve(
-            self._order, self._tree, self._factor_indices, self._factor_values, self._pivots, rhs
-        )
+        return solve_in(self.workspace, rhs)
 
 
 @kernel
@@ -154,16 +152,9 @@ def _analyse(indptr: Longs, indices: Longs, tree: Longs) -> tuple[int, float]:
 
 
 @kernel
-def _factor(
-    indptr: Longs,
-    indices: Longs,
-    source: Indices,
-    values: Floats,
-    tree: Longs,
-    factor_indices: Longs,
-    factor_values: Floats,
-    pivots: Floats,
-) -> int:
+def factor_in(workspace: Workspace, values: Floats) -> int:
+    """The number of positive pivots, or −1 on a breakdown."""
+    _, indptr, indices, source, tree, factor_indices, factor_values, pivots = workspace
     size = len(indptr) - 1
     permuted, marks = np.empty(len(source)), np.empty(size, np.uint8)
     for entry in range(len(source)):
@@ -181,14 +172,8 @@ def _factor(
 
 
 @kernel
-def _solve(
-    order: Longs,
-    tree: Longs,
-    factor_indices: Longs,
-    factor_values: Floats,
-    pivots: Floats,
-    rhs: Floats,
-) -> Floats:
+def solve_in(workspace: Workspace, rhs: Floats) -> Floats:
+    order, _, _, _, tree, factor_indices, factor_values, pivots = workspace
     size = len(order)
     permuted, x = pivots[2], np.empty(size)
     for place in range(size):

@@ -111,7 +111,7 @@ def test_distant_bounds_do_not_slow_the_method():
 
 
 def test_huge_multipliers_do_not_hide_behind_the_regularisation():
-    """The convex fit to a concave curve is a line; a violation of 1e-6 a row would fit far better."""
+    """The convex fit to a concave curve is a line; 1e-6 of slack a row would fit far better."""
     n = 3000
     t = np.linspace(0, 1, n)
     data = np.sin(np.pi * t)

@@ -1,13 +1,16 @@
 """Random problems with known answers, by every method that takes them."""
 
+from typing import get_args
+
 import pytest
 
 from karush import solve
+from karush.settings import EqualityQp
 from tests.qp import generated
 
 SEEDS = range(4)
 GENERAL = ["auto", "qp_interior_point", "active_set"]
-KKT_SOLVERS = "ldl schur_complement null_space reduced_cg projected_cg gmres qmr lsqr".split()
+KKT_SOLVERS = get_args(EqualityQp.model_fields["kkt_solver"].annotation)
 EQUALITY = [{"name": "equality_qp", "kkt_solver": solver} for solver in KKT_SOLVERS]
 
 VARIANTS = {
@@ -79,3 +82,9 @@ def test_units_that_differ_by_eight_digits_do_no_harm(rank):
     for seed in SEEDS:
         qp = generated.solvable(seed, n=40, m=45, rank=rank, degenerate=True, digits=4)
         generated.assert_solved(qp, solve(qp.request(), method="qp_interior_point"))
+
+
+@pytest.mark.parametrize(("seed", "rank"), [(182, None), (242, 2)])
+def test_equalities_whose_first_pivot_order_is_unstable(seed, rank):
+    qp = generated.solvable(seed, shape="equalities", rank=rank, digits=4)
+    generated.assert_solved(qp, solve(qp.request(), method="qp_interior_point"))

@@ -1,11 +1,12 @@
 """Mehrotra's predictor and corrector, Gondzio's further correctors, and the step along them."""
 
-from typing import NamedTuple
+import numpy as np
 
 from karush.arrays import Floats, Mask, kernel
+from karush.linalg.shifted_kkt import ShiftedKkt
 from karush.qp.interior_point.layout import Point
 from karush.qp.interior_point.measures import Measures
-from karush.qp.interior_point.newton import NewtonSystem, Step
+from karush.qp.interior_point.newton import Newton, factor_at, newton_step
 
 # A step this long is not worth correcting, and a corrector that gains less is the last.
 _LONG_ENOUGH = 0.9
@@ -18,39 +19,44 @@ _CENTRED = 10.0
 _LEAD = 1e-5
 
 
-class Corrected(NamedTuple):
-    step: Step
-    centering: float
-    correctors: int
-
-
 def predictor_corrector(
-    newton: NewtonSystem, point: Point, measures: Measures, correctors: int
-) -> Corrected:
-    """Nocedal and Wright, Algorithm 16.4, then Gondzio (1996) while that lengthens the step."""
-    _, _, slack, price = point
-    change = -(slack * price)
-    if len(change) == 0:
-        return Corrected(newton.step(measures, change), 0.0, 0)
-    affine = newton.step(measures, change, refine=False)
-    floor = _LEAD * measures.imbalance
-    sigma = _aim(point, affine.direction, affine.primal, affine.dual, measures.mu, floor, change)
-    step = newton.step(measures, change)
-    for count in range(correctors):
-        primal, dual = step.primal, step.dual
-        if primal > _LONG_ENOUGH and dual > _LONG_ENOUGH:
-            return Corrected(step, sigma, count)
-        hoped = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
-        _recentre(point, step.direction, *hoped, sigma * measures.mu, change)
-        trial = newton.step(measures, change)
-        if not trial.primal * trial.dual > 1.01 * primal * dual or trial.error > max(
-            1.0, step.error
-        ):
-            return Corrected(step, sigma, count)
-        step = trial
-        if step.primal + step.dual < primal + dual + _WORTHWHILE_GAIN:
-            return Corrected(step, sigma, count + 1)
-    return Corrected(step, sigma, correctors)
+    kkt: ShiftedKkt,
+    newton: Newton,
+    point: Point,
+    measures: Measures,
+    weights: tuple[float, float],
+    precision: float,
+    directions: tuple[Point, Point],
+    correctors: int,
+) -> tuple[float, float, float, float, int]:
+    """Nocedal and Wright, Algorithm 16.4, then Gondzio (1996) while that lengthens the step.
+
+    Gives the step's `Reach`, σ, and the number of Gondzio's correctors. The `directions` take
+    turns, so the parity of that number says which holds the step.
+    """
+    if not factor_at(kkt, newton, point, weights[0], weights[1]):
+        return 0.0, 0.0, np.inf, 1.0, 0
+    sigma, mu, change = 0.0, measures.mu, newton.change
+    if len(change):
+        affine = newton_step(kkt, newton, measures, np.inf, directions[0])
+        primal, dual = min(1.0, affine.primal), min(1.0, affine.dual)
+        sigma = _aim(point, directions[0], primal, dual, mu, _LEAD * measures.imbalance, change)
+    step, count = newton_step(kkt, newton, measures, precision, directions[0]), 0
+    while count < correctors and min(step.primal, step.dual) <= _LONG_ENOUGH:
+        primal, dual = min(1.0, step.primal), min(1.0, step.dual)
+        hoped_primal, hoped_dual = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
+        _recentre(point, directions[count % 2], hoped_primal, hoped_dual, sigma * mu, change)
+        trial = newton_step(kkt, newton, measures, precision, directions[1 - count % 2])
+        new_primal, new_dual = min(1.0, trial.primal), min(1.0, trial.dual)
+        if not new_primal * new_dual > 1.01 * primal * dual or trial.error > max(1.0, step.error):
+            break
+        step, count = trial, count + 1
+        if new_primal + new_dual < primal + dual + _WORTHWHILE_GAIN:
+            break
+    return step.primal, step.dual, step.error, sigma, count
+
+
+compiled_predictor_corrector = kernel(predictor_corrector)
 
 
 @kernel

@@ -1,9 +1,12 @@
 """How the method's data are laid out for its kernels."""
 
+from typing import cast
+
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from karush.arrays import Floats, kernel
+from karush.arrays import Floats, Function, kernel
 
 # Kernels take these as plain tuples, which Numba unpacks faster than named ones, and index with
 # unsigned numbers, which it need not test for a sign.
@@ -15,6 +18,11 @@ Sides = tuple[Places, Floats, Floats]
 Point = tuple[Floats, Floats, Floats, Floats]
 # Row starts, columns and values of the L for which L + Lᵀ = [[P, Aᵀ], [A, 0]].
 Triangle = tuple[Places, Places, Floats]
+
+
+def portable(function: Function) -> Function:
+    """Plain Python that is also compiled into any kernel which calls it."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 @kernel

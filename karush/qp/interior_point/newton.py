@@ -10,64 +10,72 @@ from typing import NamedTuple
 import numpy as np
 
 from karush.arrays import Floats, Mask, kernel
-from karush.qp.interior_point.layout import Point, Sides
+from karush.linalg.shifted_kkt import ShiftedKkt, factor, solve
+from karush.qp.interior_point.layout import Point, Sides, Triangle, portable
 from karush.qp.interior_point.measures import Measures
 from karush.qp.interior_point.model import Model
-from karush.qp.interior_point.saddle import SaddleSystem
-
-# A solve goes unchecked while its error is expected to be negligible. That expectation starts from
-# the last check, and grows by this factor with each factorisation.
-_NEGLIGIBLE_ERROR = 1e-3
-_ERROR_GROWTH = 300.0
+from karush.qp.interior_point.saddle import refined
 
 # For each side θ, 1/slack and 1/price; and then for each variable and row, the change in its
 # multiplier if its own value were to stand still.
 _Scratch = tuple[Floats, Floats, Floats, Floats]
 
 
-class Step(NamedTuple):
-    """A direction, and how far slacks and prices can each follow it and stay positive."""
+class Newton(NamedTuple):
+    """What the equations are made of, and room to work in."""
 
-    direction: Point
-    primal_reach: float
-    dual_reach: float
-    # The same, but at most a full step.
+    sides: Sides
+    equalities: Mask
+    triangle: Triangle
+    diagonal: Floats
+    scratch: _Scratch
+    rhs: Floats
+    # The change in each slack·price that a step is to make, to first order.
+    change: Floats
+
+
+class Reach(NamedTuple):
+    """How far the slacks and the prices can each follow a direction and stay positive."""
+
     primal: float
     dual: float
     # Above 1 where the linear solve's error outweighs the residuals that the step should remove.
     error: float
 
 
-class NewtonSystem:
-    def __init__(self, model: Model, saddle: SaddleSystem) -> None:
-        self._sides, self._equalities, self._saddle = model.sides, model.equalities, saddle
-        size, count = model.n + model.m, model.side_count
-        self._scratch = np.empty(count), np.empty(count), np.empty(count), np.empty(size)
-        self._rhs = np.empty(size)
-        self._direction, self._spare = model.empty_point(), model.empty_point()
-        self._expected_error = np.inf
+def newton_equations(model: Model, diagonal: Floats) -> Newton:
+    size, count = len(diagonal), model.side_count
+    scratch = np.empty(count), np.empty(count), np.empty(count), np.empty(size)
+    room = scratch, np.empty(size), np.empty(count)
+    return Newton(model.sides, model.equalities, model.triangle, diagonal, *room)
 
-    def factor(self, point: Point, rho: float, delta: float) -> bool:
-        saddle = self._saddle
-        _weigh(self._sides, self._equalities, point, rho, delta, self._scratch, saddle.diagonal)
-        self._expected_error *= _ERROR_GROWTH
-        return saddle.factor()
 
-    def step(self, measures: Measures, change: Floats, refine: bool = True) -> Step:
-        """The step that removes the residuals and, to first order, adds `change` to slack·price.
+@portable
+def factor_at(kkt: ShiftedKkt, newton: Newton, point: Point, rho: float, delta: float) -> bool:
+    """Also sets `change` to that of the affine step, which aims at slack·price = 0."""
+    sides, equalities, _, diagonal, scratch, _, change = newton
+    _weigh(sides, equalities, point, rho, delta, scratch, diagonal, change)
+    return factor(kkt, diagonal, len(point[0]))
 
-        Its arrays are reused by the next call but one.
-        """
-        saddle, rhs = self._saddle, self._rhs
-        terms = self._sides, measures.side_residual, change, self._scratch, saddle.diagonal
-        _right_side(*terms, measures.residual, len(self._equalities), rhs)
-        if refine and self._expected_error > _NEGLIGIBLE_ERROR:
-            solution, error = saddle.refined(rhs, measures.dual_room, measures.primal_room)
-            self._expected_error = max(error, 1e-12)
-        else:
-            solution, error = saddle.solve(rhs), 0.0
-        self._direction, self._spare = self._spare, self._direction
-        return Step(self._direction, *_recover(*terms, solution, self._direction), error)
+
+@portable
+def newton_step(
+    kkt: ShiftedKkt, newton: Newton, measures: Measures, precision: float, direction: Point
+) -> Reach:
+    """Find the `direction` that removes the residuals and makes the `change`.
+
+    With an infinite `precision` the solve is not checked.
+    """
+    sides, equalities, triangle, diagonal, scratch, rhs, change = newton
+    side_residual, n = measures.side_residual, len(rhs) - len(equalities)
+    _right_side(sides, side_residual, change, scratch, diagonal, measures.residual, n, rhs)
+    if precision < np.inf:
+        rooms = measures.dual_room, measures.primal_room
+        solution, error = refined(kkt, triangle, diagonal, rhs, n, rooms, precision)
+    else:
+        solution, error = solve(kkt, rhs), 0.0
+    primal, dual = _recover(sides, side_residual, change, scratch, diagonal, solution, direction)
+    return Reach(primal, dual, error)
 
 
 @kernel
@@ -79,11 +87,13 @@ def _weigh(
     delta: float,
     scratch: _Scratch,
     diagonal: Floats,
+    change: Floats,
 ) -> None:
     (x, _, slack, price), (theta, per_slack, per_price, _), owner = point, scratch, sides[0]
     n = len(x)
     for k in range(len(theta)):
         per_slack[k], per_price[k] = 1 / slack[k], 1 / price[k]
+        change[k] = -slack[k] * price[k]
         theta[k] = price[k] / (slack[k] + delta * price[k])
     for i in range(len(diagonal)):
         diagonal[i] = rho if i < n else 0.0
@@ -101,11 +111,10 @@ def _right_side(
     scratch: _Scratch,
     diagonal: Floats,
     residual: Floats,
-    m: int,
+    n: int,
     rhs: Floats,
 ) -> None:
     (owner, sign, _), (theta, _, per_price, pull) = sides, scratch
-    n = len(rhs) - m
     for i in range(len(rhs)):
         pull[i] = 0.0
     for k in range(len(theta)):
@@ -123,7 +132,7 @@ def _recover(
     diagonal: Floats,
     solution: Floats,
     direction: Point,
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float]:
     (owner, sign, _), (theta, per_slack, per_price, pull) = sides, scratch
     x, y, slack, price = direction
     n = len(x)
@@ -142,4 +151,4 @@ def _recover(
             price_fall = fall
         if -slack[k] * per_slack[k] > slack_fall:
             slack_fall = -slack[k] * per_slack[k]
-    return 1 / slack_fall, 1 / price_fall, 1 / max(1.0, slack_fall), 1 / max(1.0, price_fall)
+    return 1 / slack_fall, 1 / price_fall

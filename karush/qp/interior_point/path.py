@@ -5,17 +5,28 @@ from math import inf, log2
 import numpy as np
 
 from karush.iterate import Accuracy, Iterate, Stalled
-from karush.qp.interior_point.corrector import Corrected, advance, predictor_corrector
+from karush.linalg.shifted_kkt import suits_kernels
+from karush.qp.interior_point.corrector import (
+    advance,
+    compiled_predictor_corrector,
+    predictor_corrector,
+)
 from karush.qp.interior_point.layout import Point, sum_prices
 from karush.qp.interior_point.measures import measure
 from karush.qp.interior_point.model import Model
-from karush.qp.interior_point.newton import NewtonSystem
+from karush.qp.interior_point.newton import newton_equations
 from karush.qp.interior_point.polish import polished
 from karush.qp.interior_point.saddle import SaddleSystem
 from karush.settings.convex import QpInteriorPoint
 
 _RETRIES = 12
-_TOLERATED_ERROR = 3.0
+# Of a linear solve, as a part of the room for errors: what refinement aims for, and what will do.
+_PRECISION, _TOLERATED_ERROR = 0.05, 3.0
+# After this many steps without progress, a lesser error may be the cause, and calls for more care.
+_IDLE, _IDLE_ERROR = 2, 0.3
+# Solves go unchecked while their error is expected to be negligible. That expectation starts from
+# the last check, and grows by this factor with each step.
+_NEGLIGIBLE_ERROR, _ERROR_GROWTH = 1e-3, 300.0
 # A proximal weight is cut once it keeps a step from removing this part of the residual.
 _HINDRANCE = 0.3
 _LEAST_FRACTION, _GREATEST_FRACTION = 0.99, 1 - 1e-7
@@ -39,7 +50,8 @@ class CentralPath:
     ) -> None:
         self._model, self._saddle = model, saddle
         self._settings, self._accuracy = settings, accuracy
-        self._newton = NewtonSystem(model, saddle)
+        self._newton = newton_equations(model, saddle.diagonal)
+        self._directions, self._expected_error = (model.empty_point(), model.empty_point()), inf
         self.point, self.measures = point, measure(model, point, accuracy.absolute)
         self._rho = settings.regularization * balance
         self._delta = settings.regularization / balance
@@ -54,13 +66,13 @@ class CentralPath:
 
     def step(self) -> Iterate:
         model, before = self._model, self.measures
-        step, sigma, correctors = self._direction()
+        primal_reach, dual_reach, sigma, correctors = self._find_direction()
         fraction = min(max(_LEAST_FRACTION, 1 - sigma), _GREATEST_FRACTION)
-        primal, dual = min(1.0, fraction * step.primal_reach), min(1.0, fraction * step.dual_reach)
+        primal, dual = min(1.0, fraction * primal_reach), min(1.0, fraction * dual_reach)
         if not self._lengths_may_differ:
             primal = dual = min(primal, dual)
         step_norm, x_norm, multiplier_norm, self._changes = advance(
-            self.point, step.direction, primal, dual, model.scale, self._active
+            self.point, self._directions[correctors % 2], primal, dual, model.scale, self._active
         )
         sum_prices(self.point, model.sides)
         self.measures = after = measure(model, self.point, self._accuracy.absolute)
@@ -91,17 +103,24 @@ class CentralPath:
         self.least_error = min(self.least_error, after.error)
         return iterate
 
-    def _direction(self) -> Corrected:
+    def _find_direction(self) -> tuple[float, float, float, int]:
         """Where rounding spoils the direction, pivot more carefully or regularise more."""
+        self._expected_error *= _ERROR_GROWTH
         for _ in range(_RETRIES):
-            if self._newton.factor(self.point, self._rho, self._delta):
-                found = predictor_corrector(
-                    self._newton, self.point, self.measures, self._correctors
-                )
-                if found.step.error <= _TOLERATED_ERROR:
-                    return found
-            if not self._saddle.stabilise():
-                self._rho, self._delta = 10 * self._rho, 10 * self._delta
+            kkt, is_checked = self._saddle.kkt, self._expected_error > _NEGLIGIBLE_ERROR
+            find = compiled_predictor_corrector if suits_kernels(kkt) else predictor_corrector
+            primal_reach, dual_reach, error, sigma, correctors = find(
+                kkt, self._newton, self.point, self.measures, (self._rho, self._delta),
+                _PRECISION if is_checked else inf, self._directions, self._correctors,
+            )  # fmt: skip
+            if is_checked or error:
+                self._expected_error = max(error, 1e-12)
+            doubtful = error > (_TOLERATED_ERROR if self.idle_steps < _IDLE else _IDLE_ERROR)
+            if doubtful and self._saddle.stabilise():
+                continue
+            if error <= _TOLERATED_ERROR:
+                return primal_reach, dual_reach, sigma, correctors
+            self._rho, self._delta = 10 * self._rho, 10 * self._delta
         raise Stalled("the Newton equations could not be solved accurately")
 
     def _polished_or_plain(self) -> Iterate:

@@ -4,74 +4,86 @@ import numpy as np
 
 from karush.arrays import Floats, kernel
 from karush.linalg.kkt import KktSystem
-from karush.qp.interior_point.layout import Triangle
+from karush.linalg.shifted_kkt import ShiftedKkt, factor, shifted_kkt, solve
+from karush.qp.interior_point.layout import Triangle, portable
 from karush.qp.interior_point.model import Model
 
 _REFINEMENTS = 4
-# Refinement stops once the error takes no more than this part of the room that it was given.
-_ENOUGH = 0.05
 _ROUNDING = 1e-13
-# Pivoting is several times slower, so more regularisation gets its chance first.
+# Unless the system is small, pivoting is much slower, so more regularisation gets its chance first.
 _SETBACKS_BEFORE_PIVOTING = 8
+_SMALL = 100
 
 
 class SaddleSystem:
+    """`diagonal` holds D and then E."""
+
     def __init__(self, model: Model) -> None:
-        self._P, self._A = model.P, model.A
-        self._triangle, self._n, self._equalities = model.triangle, model.n, model.equalities
+        self._model, self._setbacks = model, 0
+        self.diagonal = np.empty(model.n + model.m)
         # Putting off the equality rows' pivots is far more stable. It costs an LP next to no fill,
         # but can cost a QP much, which therefore waits until it is needed.
-        self._is_careful, self._setbacks = False, 0
-        if len(model.P.values) == 0:
-            self._analyse_carefully()
-        else:
-            self._kkt = KktSystem(self._P.pattern, self._A.pattern, pivoting=False, pivot_floor=0.0)
-        self.diagonal = np.empty(model.n + model.m)
+        self._is_careful = len(model.P.values) == 0
+        system = self._analyse(pivoting=False)
         # About how many solves, with the vector work around them, cost as much as factorising.
-        solve_work = 4 * self._kkt.fill + 30 * len(self.diagonal) + 1e4
-        self.solves_per_factorisation = self._kkt.work / solve_work
+        solve_work = 4 * system.fill + 30 * len(self.diagonal) + 1e4
+        self.solves_per_factorisation = system.work / solve_work
 
     def stabilise(self) -> bool:
         """Note an inaccurate solve. True if the next factorisation will be a more stable one."""
-        if not self._is_careful and self._equalities.any():
-            self._analyse_carefully()
-            return True
-        self._setbacks += 1
-        if self._setbacks != _SETBACKS_BEFORE_PIVOTING:
-            return False
-        self._kkt = KktSystem(self._P.pattern, self._A.pattern, pivoting=True)
+        if self._is_careful or not self._model.equalities.any():
+            self._setbacks += 1
+            if self._setbacks != (1 if len(self.diagonal) <= _SMALL else _SETBACKS_BEFORE_PIVOTING):
+                return False
+        self._is_careful = True
+        self._analyse(pivoting=self._setbacks > 0)
         return True
 
     def factor(self) -> bool:
-        """Factor with the present `diagonal`, which holds D and then E. False on a breakdown."""
-        primal, dual = self.diagonal[: self._n], self.diagonal[self._n :]
-        inertia = self._kkt.factor(self._P.values, primal, self._A.values, dual)
-        return inertia.zero < len(self.diagonal) or len(self.diagonal) == 0
+        return factor(self.kkt, self.diagonal, self._model.n)
 
     def solve(self, rhs: Floats) -> Floats:
-        return self._kkt.solve_once(rhs)
+        return solve(self.kkt, rhs)
 
-    def refined(self, rhs: Floats, dual_room: float, primal_room: float) -> tuple[Floats, float]:
-        """The solution, and the largest part of its room that any equation's error takes."""
-        solution, left = self.solve(rhs), np.empty(len(rhs))
-        equations = self._triangle, self.diagonal, rhs, self._n, dual_room, primal_room
-        error = remainder(solution, left, *equations)
-        for _ in range(_REFINEMENTS):
-            if error <= _ENOUGH:
-                break
-            improved, previous = solution + self.solve(left), error
-            latest = remainder(improved, left, *equations)
-            if latest < previous:
-                solution, error = improved, latest
-            if not latest < 0.5 * previous:
-                break
-        return solution, error
+    def _analyse(self, pivoting: bool) -> KktSystem:
+        P, A = self._model.P, self._model.A
+        equalities = self._model.equalities if self._is_careful else None
+        system = KktSystem(P.pattern, A.pattern, equalities, pivoting=pivoting, pivot_floor=0.0)
+        self.kkt = shifted_kkt(system, P, A)
+        return system
 
-    def _analyse_carefully(self) -> None:
-        self._is_careful = True
-        self._kkt = KktSystem(
-            self._P.pattern, self._A.pattern, self._equalities, pivoting=False, pivot_floor=0.0
-        )
+
+@portable
+def refined(
+    kkt: ShiftedKkt,
+    triangle: Triangle,
+    diagonal: Floats,
+    rhs: Floats,
+    n: int,
+    rooms: tuple[float, float],
+    precision: float,
+) -> tuple[Floats, float]:
+    """The solution, and the largest part of its block's room that any equation's error takes."""
+    dual_room, primal_room = rooms
+    solution, left = solve(kkt, rhs), np.empty(len(rhs))
+    error = remainder(solution, left, triangle, diagonal, rhs, n, dual_room, primal_room)
+    for _ in range(_REFINEMENTS):
+        if error <= precision:
+            break
+        improved, previous = _add_to(solve(kkt, left), solution), error
+        latest = remainder(improved, left, triangle, diagonal, rhs, n, dual_room, primal_room)
+        if latest < previous:
+            solution, error = improved, latest
+        if not latest < 0.5 * previous:
+            break
+    return solution, error
+
+
+@kernel
+def _add_to(total: Floats, more: Floats) -> Floats:
+    for i in range(len(total)):
+        total[i] += more[i]
+    return total
 
 
 @kernel
