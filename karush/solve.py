@@ -12,7 +12,7 @@ from karush.auto.strategy import look_for_a_contradiction, solve_automatically
 from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
 from karush.certificate.proofs import farkas_proof
 from karush.driver import Driver
-from karush.interrupts import watching
+from karush.interrupts import seconds_left, watching
 from karush.iterate import Iterate
 from karush.limits import Limits
 from karush.messages import explain
@@ -23,6 +23,8 @@ from karush.result import Certificate, Iteration, Result, Weights
 from karush.settings import Auto, Options
 
 _DEFAULT_LIMITS = Limits()
+# Reading may overrun the time limit by this many seconds, so that there is a point to return.
+_READING_GRACE = 2.0
 
 
 def solve(
@@ -48,21 +50,25 @@ def solve(
     if option_fields or not isinstance(options, Options):
         options = Options.model_validate({**dict(options or {}), **option_fields})
     history: list[Iteration] = []
-    with watching(started + options.time_limit, cancelled), np.errstate(all="ignore"):
+    deadline = started + options.time_limit + _READING_GRACE
+    with watching(deadline, cancelled), np.errstate(all="ignore"):
         model = read(problem, relax_integers=options.relax_integers, limits=limits)
         driver = Driver(model, options, on_iteration or history.append, started)
-        start = _start(model, warm_start)
-        if isinstance(options.method, Auto):
-            outcome = solve_automatically(driver, start)
-        else:
-            outcome = driver.attempt(options.method, start)
-            look_for_a_contradiction(outcome)
-        result = _result(outcome, history)
+        with watching(time.perf_counter() + seconds_left() - _READING_GRACE):
+            result = _result(_run(driver, options, _start(model, warm_start)), history)
     result.stats = {
         "iterations": max(driver.iteration, 0),
         "seconds": time.perf_counter() - started,
     }
     return result
+
+
+def _run(driver: Driver, options: Options, start: Iterate) -> Outcome:
+    if isinstance(options.method, Auto):
+        return solve_automatically(driver, start)
+    outcome = driver.attempt(options.method, start)
+    look_for_a_contradiction(outcome)
+    return outcome
 
 
 def _start(problem: Problem, earlier: Result | Mapping[str, Any] | None) -> Iterate:

@@ -140,6 +140,11 @@ def test_a_job_cancelled_while_it_is_read_still_gets_a_point(http):
     assert (job["status"], len(job["result"]["variables"]["x"])) == ("cancelled", 60_000)
 
 
+def test_the_shortest_time_limit_still_gives_a_point(http):
+    job = solved(http, chain(4, time_limit=1e-9))
+    assert (job["status"], len(job["result"]["variables"]["x"])) == ("time_limit", 4)
+
+
 def test_a_job_without_a_history_still_shows_its_latest_iteration(http):
     job_id = submit(http, chain(20_000, history="none"))
     assert iterating(http, job_id)["options"]["history"] == "none"

@@ -51,7 +51,7 @@ def test_cancelling_and_the_time_limit_hold_in_a_process_that_cannot_answer(guar
     worker = guarded.part("worker")
     job = cancel(alice, frozen(slow()))
     assert (job["state"], job["error"]["code"], job["attempts"]) == ("cancelled", "cancelled", 1)
-    job = ended(alice, frozen(slow(3)))
+    job = ended(alice, frozen(slow(2)))
     assert (job["state"], job["error"]["code"], job["attempts"]) == ("failed", "time_limit", 1)
     assert solved(alice, QUICK)["status"] == "optimal"
     assert is_running(worker)
