@@ -8,7 +8,7 @@ import numpy as np
 from karush.arrays import Floats
 from karush.certificate.audit import Audit
 from karush.certificate.proofs import farkas_proof, improving_ray
-from karush.certificate.residuals import Residuals, residuals
+from karush.certificate.residuals import Residuals, residuals, runs_away
 from karush.interrupts import Interrupted, checkpoint
 from karush.iterate import (
     Accuracy,
@@ -108,6 +108,8 @@ class Driver:
         problem, x, y, z = self.problem, iterate.x, iterate.y, iterate.z
         evaluation = iterate.evaluation or problem.evaluate(x)
         measured = residuals(problem, x, y, z, evaluation, self.accuracy.absolute)
+        if measured.worst <= self.accuracy.tolerance and runs_away(x, y, z, evaluation):
+            iterate.unsettled = True
         self.iteration += 1
         if self._options.history != "none":
             row: Iteration = {
@@ -133,7 +135,8 @@ class Driver:
         """A valid certificate outranks whatever else stopped the method, bar a proof."""
         point = at or progress.best
         audit = Audit(self.problem, point.x, point.y, point.z, self.accuracy)
-        if audit.valid and status not in ("infeasible", "unbounded", "cancelled"):
+        conclusive = status in ("infeasible", "unbounded", "cancelled")
+        if audit.valid and not conclusive and not audit.runs_away:
             status = "optimal"
         return Outcome(status, name, audit, progress.nearest, progress.least_residual)
 

@@ -43,6 +43,11 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
                 f"{_without_value(audit)} at the point returned; "
                 "give a start, or bounds, at which every formula has a value."
             )
+        case "stalled" | "iteration_limit" if audit.runs_away:
+            return (
+                "The objective still improves as the variables grow, so the problem may be "
+                "unbounded; look for a missing constraint."
+            )
         case "stalled":
             if _multipliers_are_huge(audit):
                 return (

@@ -13,6 +13,7 @@ from karush.problem import Problem
 STEPS = 6
 # Keeps the matrix regular where the solution or the multipliers are not unique.
 _PROXIMITY = 1e-9
+_SETTLED = 1e-9
 
 
 def is_blurred(audit: Audit) -> bool:
@@ -33,6 +34,7 @@ def polish(problem: Problem, x: Floats, y: Floats, z: Floats) -> Iterator[Iterat
     evaluation = problem.evaluate(x)
     unit = max(1.0, largest(evaluation.gradient))
     system: KktSystem | None = None
+    moved = np.inf
     for _ in range(STEPS):
         sides = _sides_to_hold(x, z / unit, problem.lower, problem.upper)
         row_sides = _sides_to_hold(evaluation.rows, y / unit, problem.row_lower, problem.row_upper)
@@ -41,16 +43,23 @@ def polish(problem: Problem, x: Floats, y: Floats, z: Floats) -> Iterator[Iterat
         before, x, y = x, np.where(free, x, sides), np.where(held, y, 0.0)
         _, rows, gradient, J = problem.evaluate(x)
 
-        hessian = functions.hessian(x, 1.0, -y)
-        system.factor(
-            np.where(free[curved_rows] & free[curved.indices], hessian, 0.0),
-            np.where(free, _PROXIMITY, 1.0),
-            np.where(held[entry_rows] & free[jacobian.indices], J.values, 0.0),
-            np.where(held, 0.01 * _PROXIMITY, 1.0),
-        )
+        held_jacobian = np.where(held[entry_rows] & free[jacobian.indices], J.values, 0.0)
         imbalance = np.where(free, J.transposed_times(y) - gradient, 0.0)
-        step = system.solve(np.concatenate([imbalance, np.where(held, row_sides - rows, 0.0)]))
-        x, y = problem.clip(x + step[:n]), y - step[n:]
+        if moved > _SETTLED * largest(x):
+            hessian = functions.hessian(x, 1.0, -y)
+            system.factor(
+                np.where(free[curved_rows] & free[curved.indices], hessian, 0.0),
+                np.where(free, _PROXIMITY, 1.0),
+                held_jacobian,
+                np.where(held, 0.01 * _PROXIMITY, 1.0),
+            )
+            step = system.solve(np.concatenate([imbalance, np.where(held, row_sides - rows, 0.0)]))
+            x = problem.clip(x + step[:n])
+        else:  # Only rounding would move x now, and unbalance it anew: fit y by least squares.
+            system.factor(np.zeros(len(curved_rows)), np.ones(n), held_jacobian, 1.0 * ~held)
+            system.factor_with_pivoting()
+            step = system.solve(np.concatenate([imbalance, np.zeros(problem.m)]))
+        y, moved = y - step[n:], largest(x - before)
 
         evaluation = problem.evaluate(x)
         on_a_bound = (x == problem.lower) | (x == problem.upper)
@@ -59,7 +68,7 @@ def polish(problem: Problem, x: Floats, y: Floats, z: Floats) -> Iterator[Iterat
             x,
             _of_the_right_sign(y, row_sides, problem.row_lower, problem.row_upper),
             _of_the_right_sign(z, x, problem.lower, problem.upper),
-            largest(x - before),
+            moved,
             1.0,
             {"active": int(held.sum() + on_a_bound.sum())},
             evaluation,

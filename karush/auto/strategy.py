@@ -1,6 +1,7 @@
 """The order in which `auto` tries methods and starting points."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from karush.arrays import largest
@@ -23,9 +24,11 @@ _GENTLE = InteriorPoint(initial_weight=1e-5, barrier_update="monotone", relax_bo
 _UNSCALED = InteriorPoint(barrier_update="monotone", scaling=False)
 # Iterations without clear progress after which an attempt makes way for the next.
 _PATIENCE = 60
+# An attempt that came this near is finished by another method before any starts afresh.
+_ALMOST = 1e-3
 # Random restarts lie within these relative distances of the start. A small problem gets more.
 _RADII = (0.1, 1.0, 3.0, 10.0)
-_SMALL = 50
+_SMALL, _LARGE = 50, 1000
 
 
 class Plan(NamedTuple):
@@ -93,29 +96,37 @@ def _plans(driver: Driver, attempts: Attempts, start: Iterate) -> Iterator[Plan]
         for settings in quadratic_attempts(quadratic, driver.accuracy):
             yield Plan(settings, start, patience=None, time_share=0.8, finish=False)
 
-    yield Plan(_ADAPTIVE, start, time_share=0.7)
+    # On a large problem the other methods cost far more than a long run of this one.
+    is_large = problem.n + problem.m > _LARGE
+    first = Plan(_ADAPTIVE, start, _PATIENCE * (4 if is_large else 1), time_share=0.7)
+    yield first
     if attempts.best.ending == "evaluation_error":
         if (moved := with_a_value(problem, attempts.best.audit.x)) is None:
             return
         start = moved
-        yield Plan(_ADAPTIVE, start, time_share=0.7)
-    start = cold(problem, start.x)
+        yield first._replace(start=start)
+    if attempts.best.least_residual < _ALMOST:
+        yield Plan(Sqp(), replace(attempts.best.nearest, warm=True), patience=20, time_share=0.1)
 
+    start = cold(problem, start.x)
+    patient = Plan(_ADAPTIVE, start, patience=None, time_share=0.5)
     # Without inequalities there is no barrier, and its variants would repeat the first attempt.
     has_barrier = problem.has_inequalities
     if has_barrier:
-        yield Plan(_GENTLE, start)
-    yield Plan(Sqp(), _from_the_best(attempts), time_share=0.15)
+        yield Plan(_GENTLE, start, first.patience)
+    if is_large and attempts.outcomes[0].ending == "stalled":
+        yield patient._replace(time_share=0.25)
+    yield Plan(Sqp(), _from_the_best(attempts))
+    yield Plan(_UNSCALED, cold(problem, attempts.best.audit.x))
+    yield Plan(AugmentedLagrangian(), start, time_share=0.5)
+    yield Plan(Sqp(), start)
     if has_barrier:
         yield Plan(_MONOTONE, start)
-    yield Plan(Sqp(), start, time_share=0.2)
-    yield Plan(_UNSCALED, cold(problem, attempts.best.audit.x))
-    yield Plan(AugmentedLagrangian(), start)
     yield Plan(_UNSCALED, start)
     if (middle := centre(problem)).tolist() != start.x.tolist():
         yield Plan(_ADAPTIVE, cold(problem, middle))
-    if attempts.best.ending != "locally_infeasible":
-        yield Plan(_ADAPTIVE, start, patience=None, time_share=0.7)
+    if not is_large and attempts.best.ending != "locally_infeasible":
+        yield patient
     rounds = 6 if problem.n + problem.m <= _SMALL else 1
     for seed, radius in enumerate(_RADII * rounds):
         elsewhere = scattered(problem, start.x, radius, seed)

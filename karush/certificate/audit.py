@@ -6,7 +6,7 @@ from karush.arrays import Floats
 from karush.certificate.activity import find_activity, name_sides
 from karush.certificate.convexity import is_convex
 from karush.certificate.curvature import Curvature, examine_curvature
-from karush.certificate.residuals import residuals
+from karush.certificate.residuals import residuals, runs_away
 from karush.iterate import Accuracy
 from karush.problem import Problem
 from karush.result import Certificate
@@ -33,6 +33,10 @@ class Audit:
         return examine_curvature(
             self.problem, self.x, self.y, self.evaluation, self.activity, tolerance
         )
+
+    @property
+    def runs_away(self) -> bool:
+        return self.valid and runs_away(self.x, self.y, self.z, self.evaluation)
 
     def certificate(self) -> Certificate:
         quadratic = self.problem.quadratic

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel
+from karush.arrays import Floats, Indices, kernel, largest
 from karush.problem import Evaluation, Problem
+
+_FAR, _LARGE_FALL = 1e5, 1e-3
 
 
 class Residuals(NamedTuple):
@@ -32,6 +34,15 @@ def residuals(
     )  # fmt: skip
     has_gap = problem.functions.is_quadratic
     return Residuals(feasibility, stationarity, complementarity, gap if has_gap else 0.0)
+
+
+def runs_away(x: Floats, y: Floats, z: Floats, evaluation: Evaluation) -> bool:
+    """Far out, a residual too small to count may still promise a large fall further out."""
+    objective, _, gradient, jacobian = evaluation
+    if not (objective < -1 and largest(x) > _FAR):
+        return False
+    remainder = gradient - jacobian.transposed_times(y) - z
+    return bool(remainder @ x < _LARGE_FALL * objective)
 
 
 @kernel

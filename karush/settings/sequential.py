@@ -28,7 +28,7 @@ class Sqp(MethodSettings):
     maratos: Literal["second_order_correction", "watchdog", "none"] = "second_order_correction"
     """The remedy for good steps that the constraints' curvature gets rejected. `watchdog` needs
     `line_search` and a merit function."""
-    relaxed_steps: int = Field(_RELAXED_STEPS, ge=1, le=10)
+    relaxed_steps: int = Field(default=_RELAXED_STEPS, ge=1, le=10)
     """How many rejected full steps the watchdog takes before it goes back."""
     hessian: Literal["exact", "bfgs"] = "exact"
     """The Lagrangian's Hessian, or a dense damped BFGS estimate that starts from the identity."""
@@ -47,9 +47,9 @@ class Sqp(MethodSettings):
 
 
 class _ElasticSettings(MethodSettings):
-    initial_penalty: float = Field(1.0, gt=0, le=1e12)
+    initial_penalty: float = Field(default=1.0, gt=0, le=1e12)
     """The first weight μ of the violation in f + μ‖violation‖₁."""
-    growth: float = Field(10.0, ge=1.1, le=1e6)
+    growth: float = Field(default=10.0, ge=1.1, le=1e6)
     """The factor by which μ grows when steps make too little headway to feasibility."""
 
 

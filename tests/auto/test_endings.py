@@ -27,6 +27,15 @@ def test_unbounded(method):
     assert "missing constraint" in result.message
 
 
+@BOTH
+@pytest.mark.parametrize(
+    "problem", [formula("-x", "y >= x^2", x=0, y=1), formula("-log(x)", x=1)], ids=["row", "log"]
+)
+def test_small_residuals_on_the_way_to_infinity_are_not_optimal(method, problem):
+    result = karush.solve(problem, method=method, time_limit=600)
+    assert result.status != "optimal" and "missing constraint" in result.message
+
+
 def test_an_unbounded_lp_has_a_ray():
     problem = formula("-x - y", "2*x + y >= 1", "x + 3*y >= 1", x=boxed(0), y=boxed(0))
     result = karush.solve(problem)
@@ -72,7 +81,7 @@ def test_iteration_limit(method, limit):
 
 @BOTH
 def test_time_limit(method):
-    result = karush.solve(karush.readers.read(VALLEY), method=method, time_limit=1e-9)
+    result = karush.solve(VALLEY, method=method, time_limit=1e-9)
     assert result.status == "time_limit" and "time_limit" in result.message
 
 

@@ -32,12 +32,12 @@ def figures(result, name):
     return [row["details"][name] for row in result.history if name in row["details"]]
 
 
-def chain(n):
-    """A hanging chain of n links over a floor."""
+def rope(n):
+    """A rope of n pieces that hangs over a floor. It is convex, so every method ends alike."""
     span = np.linspace(0, 1, n + 1)
     return formula(
         "sum(y[i] for i in range(n + 1)) / n",
-        "n^2 * ((x[i + 1] - x[i])^2 + (y[i + 1] - y[i])^2) == 1.3^2 for i in range(n)",
+        "n^2 * ((x[i + 1] - x[i])^2 + (y[i + 1] - y[i])^2) <= 1.3^2 for i in range(n)",
         *("x[0] == 0", "y[0] == 0", "x[n] == 1", "y[n] == 0"),
         data={"n": n},
         x={"shape": n + 1, "start": span.tolist()},
@@ -186,7 +186,7 @@ def test_steep_rows_get_their_own_multipliers_back(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_large_problem_is_solved_without_dense_factors(method, monkeypatch):
     monkeypatch.delattr(sparse_solver, "DenseSolver")
-    assert_answer(karush.solve(chain(150), method=method), -0.218030637)
+    assert_answer(karush.solve(rope(150), method=method), -0.218030637)
 
 
 @pytest.mark.parametrize("method", ["sqp", LINE_SEARCH, "exact_penalty"])

@@ -10,7 +10,7 @@ from karush.nlp.interior_point.slack_form import Point, Primal, SlackForm
 
 _VIOLATION_MARGIN, _MERIT_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
 _VIOLATION_POWER, _SLOPE_POWER = 1.1, 2.3
-_ROUNDING = 2.3e-15
+_ROUNDING, _TINY_STEP = 2.3e-15, 1e-13
 _CORRECTIONS = 4
 _SHORT_STEPS_BEFORE_WATCHDOG, _WATCHDOG_STEPS = 10, 3
 _BLOCKED_STEPS_BEFORE_RESET, _RESETS = 5, 5
@@ -46,7 +46,7 @@ class FilterLineSearch:
         if weight != self._weight:
             self._weight, self._watched, self._short_steps = weight, None, 0
             self.filter.clear()
-        if step.relative_norm < _ROUNDING and point.errors.primal < 1e-4:
+        if step.relative_norm < _TINY_STEP and point.errors.primal < 1e-4:
             self._watched = None
             return self._take(point, step, self._trial(point, step), step.primal_limit, "tiny")
         if self._watched is None and self._short_steps >= _SHORT_STEPS_BEFORE_WATCHDOG:
