@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from karush.readers import Source, Upload
 from karush.solve import solve
+from karush.sparse import Pattern
 
 _SIZE = 40  # Large enough for the sparse factorisation.
 _NONLINEAR = {
@@ -15,6 +18,17 @@ _NONLINEAR = {
 }
 _LINEAR = {"type": "qp", "q": [1, 1], "A": [[1, 2]], "row_lower": [1], "lower": [0, 0]}
 _QUADRATIC = {**_LINEAR, "P": [[1, 2], [2, 5]]}
+_WAVES = np.sin(np.outer(np.arange(1, 91), np.arange(1, 91)))
+_DENSE = {
+    "type": "qp",
+    "P": _WAVES.T @ _WAVES + np.eye(90),
+    "q": 1e3 * _WAVES[0] ** 5,
+    "A": _WAVES[:2],
+    "row_lower": [1, 1],
+    "row_upper": [1, 1],
+    "lower": 0,
+    "upper": 1,
+}
 _MPS = Upload("tiny.mps", b"NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
 _NL = Upload("tiny.nl", b"g\n1 0 1\n" + b"0 0\n" * 8 + b"O0 0\no77\nv0\nb\n3\n")
 
@@ -24,6 +38,7 @@ _EXERCISES: list[tuple[Source, Any]] = [
     (_LINEAR, "auto"),
     (_QUADRATIC, "auto"),
     ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1]}, "auto"),  # Takes a centrality corrector.
+    (_DENSE, "auto"),
     ({"type": "qp", "P": [[2]], "q": [-4], "upper": [1]}, "gradient_projection"),
     ({**_QUADRATIC, "row_upper": [1], "lower": None}, "equality_qp"),
     (_QUADRATIC, "active_set"),
@@ -37,3 +52,4 @@ def warm_up() -> None:
     """Takes a minute or two the first time after an install, and about a second from then on."""
     for problem, method in _EXERCISES:
         solve(problem, method=method, time_limit=3600)
+    Pattern.empty(1, 1).by_columns()  # Only the factorisations of large matrices need it.
