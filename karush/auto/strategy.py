@@ -118,8 +118,8 @@ def _plans(driver: Driver, attempts: Attempts, start: Iterate) -> Iterator[Plan]
         yield patient._replace(time_share=0.25)
     yield Plan(Sqp(), _from_the_best(attempts))
     yield Plan(_UNSCALED, cold(problem, attempts.best.audit.x))
-    yield Plan(AugmentedLagrangian(), start, time_share=0.5)
     yield Plan(Sqp(), start)
+    yield Plan(AugmentedLagrangian(), start, time_share=0.15)
     if has_barrier:
         yield Plan(_MONOTONE, start)
     yield Plan(_UNSCALED, start)

@@ -16,7 +16,10 @@ class PivotingLdl:
         columns, self._source = pattern.by_columns()
         indptr, indices = (part.astype(np.int64) for part in columns.pattern[:2])
         self._matrix = feral.CscMatrix(self._size, indptr, indices, columns.values)
-        self._solver = feral.Solver(parallel=False, partial_singular_warning=False)
+        # Without a break, delayed pivots can pile up into one dense front that takes minutes.
+        self._solver = feral.Solver(
+            parallel=False, partial_singular_warning=False, cascade_break_ratio=0.5
+        )
         self._factored = False
 
     def factor(self, values: Floats) -> Inertia:

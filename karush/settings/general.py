@@ -22,7 +22,8 @@ class InteriorPoint(MethodSettings):
     barrier_update: Literal["adaptive", "monotone"] = "adaptive"
     """Choose the barrier weight at every iteration, or lower it as each subproblem is solved."""
     initial_weight: float = Field(default=0.1, gt=0, le=1e6)
-    """The first barrier weight. A smaller one also keeps the first point nearer to the start."""
+    """The first barrier weight, which is lowered where many bounds face a small objective. A
+    smaller one also keeps the first point nearer to the start."""
     scaling: bool = True
     """Scale the objective and the rows by their gradients at the start."""
     relax_bounds: bool = False

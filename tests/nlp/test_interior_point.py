@@ -117,3 +117,19 @@ def test_a_warm_start_halves_the_iterations():
         assert warm.objective == pytest.approx(cold.objective)
         ratios.append(warm.stats["iterations"] / cold.stats["iterations"])
     assert np.median(ratios) <= 0.5
+
+
+def test_many_bounds_do_not_swamp_a_small_objective():
+    """A chain over a floor. A heavy barrier throws it upwards, into a tangle of local minima."""
+    span = np.linspace(0, 1, 151)
+    chain = formula(
+        "sum(y[i] for i in range(n + 1)) / n",
+        "n^2 * ((x[i + 1] - x[i])^2 + (y[i + 1] - y[i])^2) == 1.3^2 for i in range(n)",
+        *("x[0] == 0", "y[0] == 0", "x[n] == 1", "y[n] == 0"),
+        data={"n": 150},
+        x={"shape": 151, "start": span.tolist()},
+        y={"shape": 151, "lower": -0.3, "start": (span * (span - 1)).tolist()},
+    )
+    result = karush.solve(chain, method="interior_point")
+    assert result.history[0]["details"]["barrier_weight"] < 0.01
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-0.2180306, abs=1e-6))

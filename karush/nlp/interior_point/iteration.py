@@ -1,9 +1,15 @@
 """One iteration of the barrier method, shared by the main phase and by restoration."""
 
+import numpy as np
+
+from karush.arrays import largest
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.line_search import Accepted, FilterLineSearch
 from karush.nlp.interior_point.newton import Newton
 from karush.nlp.interior_point.slack_form import Point, SlackForm
+
+# Multipliers this many times the gradient are compared with their least-squares estimate.
+_INFLATED = 1e3
 
 
 class BarrierIteration:
@@ -14,6 +20,7 @@ class BarrierIteration:
         self.line_search = FilterLineSearch(form, newton, point)
         # How many steps in a row were too small to change the point.
         self.tiny_steps = 0
+        self._refitted_size = 0.0
 
     def advance(self) -> Accepted | None:
         """Move to the next point; None if no acceptable one lies along the Newton step."""
@@ -23,9 +30,21 @@ class BarrierIteration:
             step = self.newton.factor_and_step(self.point, self.weight.value, self.weight.value)
             accepted = step and self.line_search.search(self.point, step, self.weight.value)
         if accepted is not None:
-            self.point = accepted.point
+            self.point = self._deflated(accepted.point) if self.newton.shift else accepted.point
             self.tiny_steps = self.tiny_steps + 1 if accepted.kind == "tiny" else 0
         return accepted
+
+    def _deflated(self, point: Point) -> Point:
+        """A shifted Hessian inflates y, which calls for a larger shift; refitting y breaks that."""
+        size, form = largest(point.y), self.form
+        if size < max(2 * self._refitted_size, _INFLATED * max(1.0, largest(point.terms[0]))):
+            return point
+        bare = form.linearize(point.primal, np.zeros(form.m), point.z)
+        y = self.newton.least_squares_multipliers(bare)
+        if y is not None and largest(y) <= 0.1 * size:
+            point = form.linearize(point.primal, y, point.z)
+        self._refitted_size = largest(point.y)
+        return point
 
     def _try_step(self) -> Accepted | None:
         if self.line_search.is_watching:

@@ -16,6 +16,7 @@ from karush.settings import InteriorPoint
 _STEEPEST = 100.0
 _COLD_PUSH, _WARM_PUSH = 1e-2, 1e-5
 _LARGEST_FIRST_MULTIPLIER = 1e3
+_OBJECTIVE_PER_BOUND, _LIGHTEST = 2.5, 1e-5
 
 
 def first_iteration(
@@ -34,6 +35,9 @@ def first_iteration(
         raise NoValue(x)
 
     newton, weight = Newton(form), settings.initial_weight
+    if not start.warm and (lightness := _lightness(form, point)) < 1:
+        weight *= lightness
+        point = form.linearize(primal, point.y, lightness * z)
     if start.warm:
         point = _with_warm_multipliers(form, point, start)
         weight = point.errors.mean_product
@@ -62,6 +66,14 @@ def _scaled_form(problem: Problem, start: Iterate, scaling: bool, relaxation: fl
             scale = min(1 / (_STEEPEST * size), 1e16)
     rows = row_scales(functions.jacobian_pattern.indptr, jacobian, functions.linear_rows, _STEEPEST)
     return SlackForm(problem, scale, rows, relaxation)
+
+
+def _lightness(form: SlackForm, point: Point) -> float:
+    """Many barrier terms would swamp a small objective, as in a finely discretised integral."""
+    if not form.bound_count:
+        return 1.0
+    size = abs(point.primal.scaled_objective) + float(np.abs(point.terms[0]).sum())
+    return max(_LIGHTEST, _OBJECTIVE_PER_BOUND * size / form.bound_count) if size else 1.0
 
 
 def _with_warm_multipliers(form: SlackForm, point: Point, start: Iterate) -> Point:
