@@ -138,7 +138,9 @@ class Driver:
         conclusive = status in ("infeasible", "unbounded", "cancelled")
         if audit.valid and not conclusive and not audit.runs_away:
             status = "optimal"
-        return Outcome(status, name, audit, progress.nearest, progress.least_residual)
+        return Outcome(
+            status, name, audit, progress.nearest, progress.least_residual, progress.trail
+        )
 
     def _check(self, ending: Ending, name: str, progress: Progress) -> Outcome:
         problem, tolerance, last = self.problem, self.accuracy.tolerance, progress.last

@@ -55,6 +55,12 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
                     "at which none exist; restate the active constraints so that their gradients "
                     "are independent."
                 )
+            if audit.problem.has_kinks and outcome.is_feasible:
+                return (
+                    f"Progress stopped with {_shortfall(certificate)}, perhaps at a minimum on a "
+                    "kink of abs, min or max; restate each such term with a variable and "
+                    "inequalities, as t >= u and t >= -u for abs(u)."
+                )
             return (
                 f"Progress stopped because {outcome.reason}, with {_shortfall(certificate)}; "
                 "rescale the problem, or try another start" + _or_auto(outcome)

@@ -1,5 +1,6 @@
 """How one attempt ended, once its claims have been checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from karush.arrays import Floats
@@ -17,6 +18,8 @@ class Outcome:
     # The iterate with the least residual, from which another method might finish.
     nearest: Iterate
     least_residual: float
+    # The last few points, oldest first.
+    trail: Sequence[Floats] = ()
     # Why the method stalled, as a clause.
     reason: str = ""
     # Checked proofs: the rows' weights of a Farkas proof, and a ray.

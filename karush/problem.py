@@ -91,6 +91,11 @@ class Problem:
         lower, upper = np.r_[self.lower, self.row_lower], np.r_[self.upper, self.row_upper]
         return bool(((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any())
 
+    @property
+    def has_kinks(self) -> bool:
+        """Whether a formula has abs, min, max or a condition."""
+        return getattr(self.functions, "has_kinks", False)
+
     def clip(self, x: Floats) -> Floats:
         """The nearest point inside the bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper)

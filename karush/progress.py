@@ -1,7 +1,9 @@
 """Watches one method's iterates: keeps the best, and knows when more would add nothing."""
 
+from collections import deque
 from math import inf, isfinite
 
+from karush.arrays import Floats
 from karush.certificate.residuals import Residuals
 from karush.iterate import Accuracy, Iterate
 
@@ -32,10 +34,12 @@ class Progress:
         self.nearest, self.least_residual = start, inf
         self._rank, self._objective = (4, 0.0), inf
         self._idle = 0
+        self.trail: deque[Floats] = deque(maxlen=3)
 
     def is_done_after(self, iterate: Iterate, residuals: Residuals, objective: float) -> bool:
         tolerance, worst = self._accuracy.tolerance, residuals.worst
         self.last = iterate
+        self.trail.append(iterate.x)
         if worst < self.least_residual:
             self.nearest, self.least_residual = iterate, worst
         fell = objective < self._objective - tolerance * max(1.0, abs(objective))

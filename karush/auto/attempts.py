@@ -4,9 +4,12 @@ import time
 from dataclasses import replace
 from math import inf
 
+from karush.arrays import Floats, largest
 from karush.auto import polish
+from karush.auto.creeping import past_an_inflection, rest_of_the_way
 from karush.auto.patience import Patience
 from karush.auto.restarts import off_the_saddle
+from karush.certificate.audit import Audit
 from karush.certificate.residuals import Residuals
 from karush.driver import Driver
 from karush.errors import UnsuitableMethodError
@@ -27,6 +30,8 @@ class Attempts:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self.outcomes: list[Outcome] = []
+        # Points that promise something lower than an answer that is already valid.
+        self.leads: list[Iterate] = []
 
     @property
     def best(self) -> Outcome:
@@ -92,11 +97,28 @@ class Attempts:
                 outcome = self._driver.attempt(settings, start, give_up)
         except UnsuitableMethodError:
             return None
+        rest = None
         if finish and not self._driver.out_of_iterations and seconds_left() > 0:
-            outcome = self._polished(outcome)
+            if outcome.ending == "optimal" and outcome.audit.problem.quadratic is None:
+                rest = rest_of_the_way(outcome.trail)
+            outcome = self._polished(outcome if rest is None else self._extrapolated(outcome, rest))
         if not self._is_a_plateau(outcome):
             self.outcomes.append(outcome)
+        if rest is not None and (further := past_an_inflection(outcome.audit, rest)):
+            self.leads.append(further)
         return outcome
+
+    def _extrapolated(self, outcome: Outcome, rest: Floats) -> Outcome:
+        audit = outcome.audit
+        x = audit.problem.clip(outcome.trail[-1] + rest)
+        there = Audit(audit.problem, x, audit.y, audit.z, audit.accuracy)
+        is_better = there.residuals.worst <= audit.residuals.worst
+        if not (is_better and there.evaluation.objective <= outcome.objective):
+            return outcome
+        limit = Iterate(x, audit.y, audit.z, largest(rest), 1.0, {"step": "extrapolated"})
+        return replace(
+            self._driver.follow("polish", iter([limit]), limit, 1), method=outcome.method
+        )
 
     def _is_a_plateau(self, outcome: Outcome) -> bool:
         """A flat stationary point far above a feasible one is no answer, although it is valid."""

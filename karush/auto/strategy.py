@@ -29,6 +29,9 @@ _ALMOST = 1e-3
 # Random restarts lie within these relative distances of the start. A small problem gets more.
 _RADII = (0.1, 1.0, 3.0, 10.0)
 _SMALL, _LARGE = 50, 1000
+_LEADS = 3
+# This many attempts that end at one kink show that no other will do better.
+_AGREEING = 3
 
 
 class Plan(NamedTuple):
@@ -47,9 +50,12 @@ def solve_automatically(driver: Driver, start: Iterate) -> Outcome:
             attempts.run(*plan)
             if len(attempts.outcomes) == 1:
                 look_for_a_contradiction(attempts.best)
-            if not attempts.may_go_on:
+            if not attempts.may_go_on or _agree_on_a_kink(driver, attempts):
                 break
         _doubt_a_flat_start(driver, attempts, start)
+        for _ in range(_LEADS):
+            if attempts.leads and not driver.out_of_iterations:
+                attempts.run(_ADAPTIVE, attempts.leads.pop(), _PATIENCE, time_share=0.3)
         best = attempts.best
         if any(outcome.ending == "cancelled" for outcome in attempts.outcomes):
             best.ending = "cancelled"
@@ -76,6 +82,15 @@ def look_for_a_contradiction(outcome: Outcome) -> None:
             outcome.ending = "infeasible"
 
 
+def _agree_on_a_kink(driver: Driver, attempts: Attempts) -> bool:
+    """No gradient balances at a kink, so further attempts would only take time."""
+    if not driver.problem.has_kinks or not attempts.outcomes:
+        return False
+    best = attempts.best.objective
+    ceiling = best + driver.accuracy.tolerance * max(1.0, abs(best))
+    return sum(o.is_feasible and o.objective <= ceiling for o in attempts.outcomes) >= _AGREEING
+
+
 def _doubt_a_flat_start(driver: Driver, attempts: Attempts, start: Iterate) -> None:
     """A start such as 0 for x³ passes every test, so see whether its neighbours lead lower."""
     problem, best = driver.problem, attempts.best
@@ -85,7 +100,11 @@ def _doubt_a_flat_start(driver: Driver, attempts: Attempts, start: Iterate) -> N
     if not unmoved or start.warm or problem.quadratic is not None:
         return
     beside = scattered(problem, start.x, _RADII[0], seed=0)
-    for x in (beside, 2 * start.x - beside):
+    middle = centre(problem)
+    others = [beside, 2 * start.x - beside]
+    if problem.n <= _SMALL and largest(middle - start.x) > 0:
+        others.append(middle)
+    for x in others:
         if not driver.out_of_iterations:
             attempts.run(_ADAPTIVE, cold(problem, x), _PATIENCE, time_share=0.2)
 

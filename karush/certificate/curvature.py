@@ -36,8 +36,10 @@ def examine_curvature(
     activity: Activity,
     tolerance: float,
 ) -> Curvature:
-    hessian, jacobian = problem.lagrangian_hessian(x, y), evaluation.jacobian
     active = activity.sides != INACTIVE
+    # What a barrier leaves on an inactive row would pass for curvature where there is none.
+    y = y * (active | activity.binding)[: problem.m]
+    hessian, jacobian = problem.lagrangian_hessian(x, y), evaluation.jacobian
     convex = problem.quadratic is not None and is_convex(problem.quadratic)
     face = Face(hessian, jacobian, active, convex)
     licq = face.independent

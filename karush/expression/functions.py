@@ -9,6 +9,7 @@ from karush.expression.calculus import sweep
 from karush.expression.gradients import plan_gradients
 from karush.expression.graph import Graph
 from karush.expression.hessians import plan_hessian
+from karush.expression.operators import Operator
 from karush.expression.steps import run_constant_steps, run_steps
 from karush.expression.tape import make_tape
 from karush.interrupts import checkpoint
@@ -41,6 +42,7 @@ class TapeFunctions:
         self.is_quadratic = bool(
             tape.degrees[-m - 1] <= 2 and np.count_nonzero(self.linear_rows) == m
         )
+        self.has_kinks = bool(tape.graph.operators.max() >= Operator.ABS)
 
         slots, varies = np.zeros(plan.end), np.zeros(plan.end, np.bool_)
         partials, curvatures = gradients.partials, gradients.curvatures

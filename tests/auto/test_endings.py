@@ -54,7 +54,7 @@ def test_stalled_at_a_kink(method):
     result = karush.solve(formula("abs(x^2 - 2) + 0.1*x", x=1), method=method)
     assert result.status == "stalled" and not result.certificate.valid
     assert abs(result.variables["x"]) == pytest.approx(2**0.5, abs=1e-4)
-    assert "stationarity" in result.message and "rescale" in result.message
+    assert "stationarity" in result.message and "kink" in result.message
 
 
 @BOTH

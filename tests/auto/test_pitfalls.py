@@ -10,6 +10,9 @@ SOLVABLE = {
     "start on a maximum": (formula("cos(x) + cos(y)", x=0, y=0), -2),
     "start on a saddle": (formula("x^2 + y^4 - 2*y^2", x=1, y=0), -1),
     "start on an inflection": (formula("x^3 + x^4", x=0), -27 / 256),
+    "an inflection on the way": (formula("x^3", x=boxed(-1, 2, 1)), -1),
+    "start on a monkey saddle": (formula("x^3 - 3*x*y^2", "x^2 + y^2 <= 1", x=0, y=0), -1),
+    "start on a plateau": (formula("-exp(-x^2)", x=40), -1),
     "start beside a false minimum of the violation": (
         formula(
             "x", "x^2 - s == 1", "x - t == 0.5", x=-2, s=boxed(0, start=3), t=boxed(0, start=1)
@@ -91,6 +94,21 @@ def test_a_weakly_active_bound_comes_out_exact(objective):
     result = karush.solve(formula(objective, x=boxed(0, start=1), y=boxed(0, start=1)))
     assert result.variables == pytest.approx({"x": 0, "y": 0}, abs=1e-9)
     assert result.certificate.strict_complementarity is False
+
+
+def test_an_inflection_does_not_hide_an_unbounded_problem():
+    assert karush.solve(formula("x^3", x=1)).status == "unbounded"
+
+
+def test_a_minimum_without_curvature_comes_out_exact():
+    result = karush.solve(formula("(x - 2)^4 + y^2", x=1, y=1))
+    assert result.variables == pytest.approx({"x": 2, "y": 0}, abs=1e-7)
+
+
+def test_auto_gives_up_soon_at_a_kink():
+    result = karush.solve(formula("max(x, y)", "x + y == 2", x=3, y=2))
+    assert (result.status, result.objective) == ("stalled", pytest.approx(1))
+    assert result.stats["iterations"] < 1000
 
 
 def test_the_history_shows_every_attempt():
