@@ -155,8 +155,8 @@ def _standing(outcome: Outcome) -> tuple[int, tuple[int, float]]:
     audit = outcome.audit
     if outcome.status in _CONCLUSIVE and outcome.status != "cancelled":
         return 0, (0, -inf if outcome.ending == "unbounded" else outcome.objective)
-    if audit.valid:
-        return 1, (0, outcome.objective)
+    if audit.valid:  # A saddle point is worth no more than any other feasible point.
+        return 2, (1, outcome.objective)
     order = rank(audit.residuals, outcome.objective, audit.accuracy.tolerance)
     if outcome.ending == "evaluation_error":
         return 5, order
