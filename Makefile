@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 INPUTS := pyproject.toml client/pyproject.toml constraints.txt
+
+# Modules are compiled when first imported, and most never are.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: serve test lint test-browser bench
 
@@ -10,7 +13,7 @@ serve: $(VENV)/.has-karush
 	$(BIN)/karush serve $(ARGS)
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
@@ -26,6 +29,7 @@ bench: $(VENV)/.has-bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) pip  # The one that comes with Python 3.11 resolves several times more slowly.
 
 $(VENV)/.has-karush: $(INPUTS) | $(BIN)/python
 	$(INSTALL) -e . -e client

@@ -5,6 +5,11 @@ import pytest
 from tests.harness import Service
 
 
+def pytest_collection_modifyitems(items):
+    """The fuzz tests compile kernels of their own, best while the other process compiles ours."""
+    items.sort(key=lambda item: item.path.parent.name != "fuzz")
+
+
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One service without keys for the whole run. Do not stop it or kill its parts."""

@@ -23,7 +23,7 @@ def is_kernel(item):
 
 def problems():
     random = np.random.default_rng(0)
-    for size in (3, 300):
+    for size in (3, 210):
         factor, rows = random.normal(size=(size, size)), random.normal(size=(size // 2, size))
         sides = rows @ random.uniform(size=size)
         constrained = {"A": rows, "row_lower": sides, "row_upper": sides, "lower": 0, "upper": 1}

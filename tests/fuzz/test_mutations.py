@@ -18,7 +18,7 @@ def test_mutated_input_gives_a_result_or_a_clear_error():
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     environment = os.environ | {
         "NUMBA_BOUNDSCHECK": "1",
-        "NUMBA_OPT": "1",
+        "NUMBA_OPT": "0",
         "NUMBA_CACHE_DIR": str(HERE / "__pycache__" / f"checked-{digest[:12]}"),
     }
     command = [sys.executable, "-m", "pytest", "-q", *sorted(HERE.glob("mutate_*.py"))]
