@@ -5,6 +5,7 @@ import numpy as np
 from karush.arrays import Floats, Indices, Mask, kernel
 from karush.linalg import simplicial_ldl
 from karush.linalg.backend import Backend, Inertia
+from karush.linalg.condensed_ldl import Condensation, CondensedLdl
 from karush.linalg.dense_ldl import DenseLdl
 from karush.linalg.pivoting_ldl import PivotingLdl
 from karush.linalg.supernodal_ldl import SupernodalLdl
@@ -18,6 +19,8 @@ _DENSE_WHEN_PIVOTING = 200
 _UNSTABLE = 1e-6
 # After this many such solves in a row, the fixed order is not tried again.
 _PATIENCE = 3
+# A stable order is worth this many times the multiplications of an unstable one.
+_CONDENSED_WORK = 2.0
 
 
 class KktSystem:
@@ -152,8 +155,20 @@ class KktSystem:
         if size > _ALWAYS_DENSE and dense_time < min(simplicial_time, supernodal_time):
             return DenseLdl(self._pattern)
         if supernodal_time < simplicial_time:
-            return SupernodalLdl(self._pattern, self.work)
+            condensed = self._condensed() if regularised and zero_diagonal.any() else None
+            return condensed or SupernodalLdl(self._pattern, self.work)
         return simplicial
+
+    def _condensed(self) -> Backend | None:
+        """The supernodal back end takes no order, so this is how it avoids zero pivots."""
+        condensation = Condensation(self._pattern, self.n)
+        if not len(condensation.first):
+            return None
+        pattern = condensation.pattern
+        work = simplicial_ldl.SimplicialLdl(pattern, np.zeros(pattern.rows, np.bool_)).work
+        if work > _CONDENSED_WORK * self.work:
+            return None
+        return CondensedLdl(condensation, SupernodalLdl(pattern, work))
 
 
 @kernel

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from karush.linalg.condensed_ldl import Condensation, CondensedLdl
 from karush.linalg.dense_ldl import DenseLdl
 from karush.linalg.kkt import KktSystem
 from karush.linalg.pivoting_ldl import PivotingLdl
@@ -50,6 +51,36 @@ def test_saddle_point_system_with_a_zero_block(n, m, pivoting):
     assert system.factor(hessian.values, primal, jacobian.values, np.zeros(m)) == true_inertia(K)
     rhs = rng.normal(size=n + m)
     assert K @ system.solve(rhs) == pytest.approx(rhs, abs=1e-8)
+
+
+def test_condensing_keeps_coupled_variables_and_long_columns_in_the_matrix():
+    rng = np.random.default_rng(2)
+    H = np.diag(rng.uniform(1, 2, 90) * np.where(np.arange(90) == 7, -1, 1))
+    H[0, 1] = H[1, 0] = 0.5
+    J = sp.random_array((60, 90), density=0.05, rng=rng).toarray() + np.eye(60, 90, 20)
+    J[:, 2] = 1
+    K = np.block([[H, J.T], [J, -1e-12 * np.eye(60)]])
+    lower, rhs = Matrix.of(np.tril(K)), rng.normal(size=150)
+    condensation = Condensation(lower.pattern, 90)
+    assert condensation.first.tolist() == list(range(3, 90))
+    backend = CondensedLdl(condensation, DenseLdl(condensation.pattern))
+    assert backend.factor(lower.values) == true_inertia(K)
+    assert K @ backend.solve(rhs) == pytest.approx(rhs, abs=1e-9)
+    assert backend.factor(0 * lower.values) == (0, 0, 150)
+
+
+def test_an_lp_with_much_fill_is_factored_accurately_without_pivoting():
+    rng, n, m = np.random.default_rng(3), 6000, 3000
+    J = sp.random_array((m, n), density=3 / m, rng=rng) + sp.eye_array(m, n)
+    jacobian, hessian = Matrix.of(J), Matrix.of(sp.csr_array((n, n)))
+    system = KktSystem(
+        hessian.pattern, jacobian.pattern, np.ones(m, bool), pivoting=False, pivot_floor=0.0
+    )
+    primal, rhs = rng.uniform(1, 2, n), rng.normal(size=n + m)
+    assert system.factor(hessian.values, primal, jacobian.values, np.full(m, 1e-20)) == (n, m, 0)
+    K = sp.block_array([[sp.diags_array(primal), J.T], [J, None]])
+    assert K @ system.solve_once(rhs) == pytest.approx(rhs, abs=1e-9)
+    assert isinstance(system._backend, CondensedLdl)
 
 
 def test_dependent_rows_give_a_zero_eigenvalue():

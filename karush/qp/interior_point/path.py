@@ -106,7 +106,7 @@ class CentralPath:
     def _find_direction(self) -> tuple[float, float, float, int]:
         """Where rounding spoils the direction, pivot more carefully or regularise more."""
         self._expected_error *= _ERROR_GROWTH
-        for _ in range(_RETRIES):
+        for retry in range(_RETRIES):
             kkt, is_checked = self._saddle.kkt, self._expected_error > _NEGLIGIBLE_ERROR
             find = compiled_predictor_corrector if suits_kernels(kkt) else predictor_corrector
             primal_reach, dual_reach, error, sigma, correctors = find(
@@ -116,7 +116,7 @@ class CentralPath:
             if is_checked or error:
                 self._expected_error = max(error, 1e-12)
             doubtful = error > (_TOLERATED_ERROR if self.idle_steps < _IDLE else _IDLE_ERROR)
-            if doubtful and self._saddle.stabilise():
+            if doubtful and self._saddle.stabilise(max(self.idle_steps, retry) >= _IDLE):
                 continue
             if error <= _TOLERATED_ERROR:
                 return primal_reach, dual_reach, sigma, correctors

@@ -13,6 +13,8 @@ _ROUNDING = 1e-13
 # Unless the system is small, pivoting is much slower, so more regularisation gets its chance first.
 _SETBACKS_BEFORE_PIVOTING = 8
 _SMALL = 100
+# Above this many multiplications it takes seconds, so only setbacks that halt progress count.
+_COSTLY_WORK = 2e8
 
 
 class SaddleSystem:
@@ -28,10 +30,13 @@ class SaddleSystem:
         # About how many solves, with the vector work around them, cost as much as factorising.
         solve_work = 4 * system.fill + 30 * len(self.diagonal) + 1e4
         self.solves_per_factorisation = system.work / solve_work
+        self._is_costly = system.work > _COSTLY_WORK
 
-    def stabilise(self) -> bool:
+    def stabilise(self, is_stuck: bool) -> bool:
         """Note an inaccurate solve. True if the next factorisation will be a more stable one."""
         if self._is_careful or not self._model.equalities.any():
+            if self._is_costly and not is_stuck:
+                return False
             self._setbacks += 1
             if self._setbacks != (1 if len(self.diagonal) <= _SMALL else _SETBACKS_BEFORE_PIVOTING):
                 return False
