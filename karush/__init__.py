@@ -1,10 +1,10 @@
 """Constrained optimisation with a certificate for every answer. Start with `solve`."""
 
-from karush.errors import InvalidProblemError, LimitExceededError, UnsuitableMethodError
-from karush.interrupts import Interrupted
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError, LimitExceededError, UnsuitableMethodError
+from karush.core.interrupts import Interrupted
+from karush.core.limits import Limits
+from karush.core.result import Certificate, Iteration, Result
 from karush.readers import Upload
-from karush.result import Certificate, Iteration, Result
 from karush.settings import Options
 from karush.solve import solve
 from karush.warm_up import warm_up

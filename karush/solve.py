@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Floats
 from karush.auto.infeasibility import smallest_conflict
 from karush.auto.strategy import look_for_a_contradiction, solve_automatically
 from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
 from karush.certificate.proofs import farkas_proof
-from karush.driver import Driver
-from karush.interrupts import seconds_left, watching
-from karush.iterate import Iterate
-from karush.limits import Limits
-from karush.messages import explain
-from karush.outcome import Outcome
-from karush.problem import Problem
+from karush.core.arrays import Floats
+from karush.core.interrupts import seconds_left, watching
+from karush.core.iterate import Iterate
+from karush.core.limits import Limits
+from karush.core.problem import Problem
+from karush.core.result import Certificate, Iteration, Result, Weights
+from karush.driver.loop import Driver
+from karush.driver.messages import explain
+from karush.driver.outcome import Outcome
 from karush.readers import Source, read
-from karush.result import Certificate, Iteration, Result, Weights
 from karush.settings import Auto, Options
 
 _DEFAULT_LIMITS = Limits()

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from karush.core.sparse import Pattern
 from karush.readers import Source, Upload
 from karush.solve import solve
-from karush.sparse import Pattern
 
 _SIZE = 40  # Large enough for the sparse factorisation.
 _NONLINEAR = {

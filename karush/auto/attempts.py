@@ -4,19 +4,19 @@ import time
 from dataclasses import replace
 from math import inf
 
-from karush.arrays import Floats, largest
 from karush.auto import polish
 from karush.auto.creeping import past_an_inflection, rest_of_the_way
 from karush.auto.patience import Patience
 from karush.auto.restarts import off_the_saddle
 from karush.certificate.audit import Audit
 from karush.certificate.residuals import Residuals
-from karush.driver import Driver
-from karush.errors import UnsuitableMethodError
-from karush.interrupts import checkpoint, seconds_left, watching
-from karush.iterate import Iterate
-from karush.outcome import Outcome
-from karush.progress import rank
+from karush.core.arrays import Floats, largest
+from karush.core.errors import UnsuitableMethodError
+from karush.core.interrupts import checkpoint, seconds_left, watching
+from karush.core.iterate import Iterate
+from karush.driver.loop import Driver
+from karush.driver.outcome import Outcome
+from karush.driver.progress import rank
 from karush.settings import InteriorPoint, Sqp
 from karush.settings.base import MethodSettings
 

@@ -5,9 +5,9 @@ The residuals are then small long before the point is exact, and it may be a mer
 
 from collections.abc import Sequence
 
-from karush.arrays import Floats, largest
 from karush.certificate.audit import Audit
-from karush.iterate import Iterate
+from karush.core.arrays import Floats, largest
+from karush.core.iterate import Iterate
 
 _RATIOS = (0.3, 0.97)
 _STRAIGHT = 0.99

@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from karush.arrays import Floats
 from karush.certificate.proofs import LinearRows, farkas_proof, linear_rows
-from karush.interrupts import Interrupted, seconds_left, watching
-from karush.problem import Problem
-from karush.qp.contradiction import contradictions
-from karush.sparse import indices_of
+from karush.core.arrays import Floats
+from karush.core.interrupts import Interrupted, seconds_left, watching
+from karush.core.problem import Problem
+from karush.core.sparse import indices_of
+from karush.qp.lp.contradiction import contradictions
 
 _CONFLICT_SECONDS = 1.5
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from karush.arrays import Floats, kernel, largest
 from karush.certificate.audit import Audit
-from karush.iterate import Iterate
+from karush.core.arrays import Floats, kernel, largest
+from karush.core.iterate import Iterate
+from karush.core.problem import Problem
 from karush.linalg.kkt import KktSystem
-from karush.problem import Problem
 
 STEPS = 6
 # Keeps the matrix regular where the solution or the multipliers are not unique.

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from karush.iterate import Accuracy
-from karush.problem import QuadraticProblem
+from karush.core.iterate import Accuracy
+from karush.core.problem import QuadraticProblem
 from karush.settings import ActiveSet, Highs, QpInteriorPoint
 from karush.settings.base import MethodSettings
 

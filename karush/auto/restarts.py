@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from karush.arrays import Floats, largest
 from karush.certificate.audit import Audit
-from karush.interrupts import checkpoint
-from karush.iterate import Iterate
-from karush.problem import Problem
+from karush.core.arrays import Floats, largest
+from karush.core.interrupts import checkpoint
+from karush.core.iterate import Iterate
+from karush.core.problem import Problem
 
 _TRIES_AT_EACH_RADIUS = 6
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from karush.arrays import largest
 from karush.auto.attempts import Attempts
 from karush.auto.infeasibility import prove_infeasible
 from karush.auto.quadratic import quadratic_attempts
 from karush.auto.restarts import centre, cold, scattered, with_a_value
 from karush.certificate.convexity import is_convex
-from karush.driver import Driver
-from karush.interrupts import Interrupted
-from karush.iterate import Iterate
-from karush.outcome import Outcome
+from karush.core.arrays import largest
+from karush.core.interrupts import Interrupted
+from karush.core.iterate import Iterate
+from karush.driver.loop import Driver
+from karush.driver.outcome import Outcome
 from karush.settings import AugmentedLagrangian, InteriorPoint, Sqp
 from karush.settings.base import MethodSettings
 

@@ -4,9 +4,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask, kernel
-from karush.problem import Evaluation, Problem
-from karush.result import Side
+from karush.core.arrays import Floats, Indices, Mask, kernel
+from karush.core.problem import Evaluation, Problem
+from karush.core.result import Side
 
 INACTIVE, LOWER, UPPER, BOTH = 0, 1, 2, 3
 _WORDS: tuple[Literal["lower", "upper", "both"], ...] = ("both", "lower", "upper", "both")

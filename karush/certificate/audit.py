@@ -2,14 +2,14 @@
 
 from functools import cached_property
 
-from karush.arrays import Floats
 from karush.certificate.activity import find_activity, name_sides
 from karush.certificate.convexity import is_convex
 from karush.certificate.curvature import Curvature, examine_curvature
 from karush.certificate.residuals import residuals, runs_away
-from karush.iterate import Accuracy
-from karush.problem import Problem
-from karush.result import Certificate
+from karush.core.arrays import Floats
+from karush.core.iterate import Accuracy
+from karush.core.problem import Problem
+from karush.core.result import Certificate
 
 
 class Audit:

@@ -4,10 +4,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, Indices, kernel
+from karush.core.problem import QuadraticProblem
+from karush.core.sparse import Matrix, Pattern, indices_of
 from karush.linalg.kkt import KktSystem
-from karush.problem import QuadraticProblem
-from karush.sparse import Matrix, Pattern, indices_of
 
 # With P scaled to a unit diagonal, an eigenvalue above minus this is rounding in the data.
 _ROUNDING = 1e-9

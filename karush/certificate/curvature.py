@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, largest
 from karush.certificate.activity import INACTIVE, LOWER, UPPER, Activity
 from karush.certificate.convexity import is_convex
 from karush.certificate.face import Face
-from karush.problem import Evaluation, Problem
-from karush.result import SecondOrder
-from karush.sparse import Matrix
+from karush.core.arrays import Floats, largest
+from karush.core.problem import Evaluation, Problem
+from karush.core.result import SecondOrder
+from karush.core.sparse import Matrix
 
 # Relative curvature above this is positive beyond rounding.
 _CLEARLY_POSITIVE = 1e-9

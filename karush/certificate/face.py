@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask, kernel, largest
 from karush.certificate.independence import has_independent_rows, row_norms
+from karush.core.arrays import Floats, Indices, Mask, kernel, largest
+from karush.core.sparse import Matrix, indices_of
 from karush.linalg.kkt import KktSystem
-from karush.sparse import Matrix, indices_of
 
 # Rows are held by a penalty of one over this, so that dependent ones do no harm.
 _GIVE = 1e-9

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, Indices, kernel
+from karush.core.sparse import Matrix, Pattern, indices_of
 from karush.linalg.kkt import KktSystem
-from karush.sparse import Matrix, Pattern, indices_of
 
 # The square of the least singular value that counts as independent, after equilibration.
 _INDEPENDENT = 1e-13

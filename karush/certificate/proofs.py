@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, largest
-from karush.problem import Problem, QuadraticProblem
-from karush.sparse import Matrix
+from karush.core.arrays import Floats, largest
+from karush.core.problem import Problem, QuadraticProblem
+from karush.core.sparse import Matrix
 
 # A sum this small beside its terms may be rounding alone.
 _ROUNDING = 1e-13

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel, largest
-from karush.problem import Evaluation, Problem
+from karush.core.arrays import Floats, Indices, kernel, largest
+from karush.core.problem import Evaluation, Problem
 
 _FAR, _LARGE_FALL = 1e5, 1e-3
 

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numba
 import numpy as np
 
-from karush.arrays import Function
+from karush.core.arrays import Function
 
 _BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -16,7 +16,7 @@ wide = cast(Callable[[Any], int], np.int64)
 
 
 def bare_kernel(function: Function) -> Function:
-    """Like `karush.arrays.kernel`, but without Numba's memory runtime, so it cannot allocate.
+    """Like `karush.core.arrays.kernel`, but without Numba's memory runtime, so it cannot allocate.
 
     No references are counted, so it compiles sooner, costs less to call with many arrays, and
     leaks none of them when it raises.

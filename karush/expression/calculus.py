@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from karush.arrays import Floats, Indices
+from karush.core.arrays import Floats, Indices
 from karush.expression.bare import bare_kernel, helper
 from karush.expression.operators import CURVATURES, Operator
 

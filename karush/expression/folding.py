@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask
+from karush.core.arrays import Floats, Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.calculus import sweep
 from karush.expression.graph import Graph

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from karush.arrays import Floats, Indices, Mask
+from karush.core.arrays import Floats, Indices, Mask
+from karush.core.interrupts import checkpoint
+from karush.core.limits import Limits
 from karush.expression.bare import bare_kernel
 from karush.expression.calculus import sweep
 from karush.expression.gradients import plan_gradients
@@ -12,12 +14,10 @@ from karush.expression.hessians import plan_hessian
 from karush.expression.operators import Operator
 from karush.expression.steps import run_constant_steps, run_steps
 from karush.expression.tape import make_tape
-from karush.interrupts import checkpoint
-from karush.limits import Limits
 
 
 class TapeFunctions:
-    """Implements `karush.problem.Functions`. With `sense` −1 the objective is negated.
+    """Implements `karush.core.problem.Functions`. With `sense` −1 the objective is negated.
 
     Whatever does not depend on x is worked out once, here: the linear parts, and the Hessian of the
     objective's quadratic terms. Work at the latest point is kept, so one object serves one thread.

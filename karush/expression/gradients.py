@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Indices
+from karush.core.arrays import Indices
+from karush.core.limits import Limits
 from karush.expression.bare import bare_kernel
 from karush.expression.operators import CURVATURES, Operator
 from karush.expression.rows import Rows
 from karush.expression.tape import Tape
-from karush.limits import Limits
 
 # Cutting costs a second pass over all derivatives, so it must save at least this many entries.
 LEAST_SAVING = 64

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from karush.arrays import Floats, Indices
-from karush.errors import LimitExceededError
+from karush.core.arrays import Floats, Indices
+from karush.core.errors import LimitExceededError
+from karush.core.limits import Limits
 from karush.expression.operators import SIGNS, Operator
-from karush.limits import Limits
 
 
 class Graph(NamedTuple):

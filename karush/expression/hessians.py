@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Indices, Mask
+from karush.core.arrays import Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.gradients import Gradients, gradient_rows, substituted
 from karush.expression.operators import CURVATURES, Operator

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.arrays import Floats, Indices, Mask
+from karush.core.arrays import Floats, Indices, Mask
 from karush.expression.bare import bare_kernel, inlined, wide
 from karush.expression.graph import Arrays, Graph, empty_arrays
 from karush.expression.operators import Operator

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from karush.arrays import Indices
-from karush.errors import LimitExceededError
+from karush.core.arrays import Indices
+from karush.core.errors import LimitExceededError
+from karush.core.interrupts import checkpoint
+from karush.core.limits import Limits
+from karush.core.sparse import Pattern
 from karush.expression.bare import bare_kernel, helper, wide
 from karush.expression.steps import DENSE
-from karush.interrupts import checkpoint
-from karush.limits import Limits
-from karush.sparse import Pattern
 
 # A term up to this long is written out entry by entry; a longer one takes a single step.
 SHORT = 4

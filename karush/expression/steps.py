@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask
+from karush.core.arrays import Floats, Indices, Mask
 from karush.expression.bare import bare_kernel, helper
 
 DENSE = 0

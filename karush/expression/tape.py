@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.arrays import Indices, Mask
+from karush.core.arrays import Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.folding import folded
 from karush.expression.graph import Arrays, Graph, empty_arrays

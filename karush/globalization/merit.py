@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Floats, largest
+from karush.core.arrays import Floats, largest
+from karush.core.problem import Problem
+from karush.core.sparse import Matrix
 from karush.globalization.steps import Point, Step, excess, gain_ratio
 from karush.linalg.held_kkt import Projector
-from karush.problem import Problem
-from karush.sparse import Matrix
 
 SMALLEST_PENALTY, LARGEST_PENALTY = 1e-6, 1e20
 # At least this share of the penalty term's decrease must be left over as the whole decrease.

@@ -2,6 +2,7 @@
 
 import math
 
+from karush.core.interrupts import checkpoint
 from karush.globalization.line_search import shorten
 from karush.globalization.steps import (
     ACCEPTABLE,
@@ -13,7 +14,6 @@ from karush.globalization.steps import (
     correct,
     judge,
 )
-from karush.interrupts import checkpoint
 
 # Steps are limited in size, so that a flat model still gives one. After a restart or a very short
 # step the limit is lowered, though not below the first figure, and then doubles back to the second.

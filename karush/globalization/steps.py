@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from karush.arrays import Floats, Mask, largest
 from karush.certificate.residuals import residuals
-from karush.problem import Evaluation, Problem
-from karush.sparse import Matrix
+from karush.core.arrays import Floats, Mask, largest
+from karush.core.problem import Evaluation, Problem
+from karush.core.sparse import Matrix
 
 # A trial is accepted if it gains at least this share of what the model promised.
 ACCEPTABLE = 1e-4

@@ -1,5 +1,6 @@
 """Step control by a box-shaped trust region (Nocedal and Wright, Algorithms 4.1 and 15.1)."""
 
+from karush.core.interrupts import checkpoint
 from karush.globalization.steps import (
     ACCEPTABLE,
     Acceptance,
@@ -10,7 +11,6 @@ from karush.globalization.steps import (
     correct,
     judge,
 )
-from karush.interrupts import checkpoint
 
 # A step of lower quality shrinks the region, and one of higher quality lets it grow.
 POOR, GOOD = 0.1, 0.5

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from karush.arrays import Floats, Indices
+from karush.core.arrays import Floats, Indices
 
 # Maps a stack of equally sized dense blocks to another.
 BlockFunction = Callable[[Floats], Any]

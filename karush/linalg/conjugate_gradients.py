@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats
-from karush.interrupts import checkpoint
+from karush.core.arrays import Floats
+from karush.core.interrupts import checkpoint
 
 Operator = Callable[[Floats], Floats]
 # Maps a residual to its preconditioned form, and to the residual to go on with. A projection

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from karush.arrays import Floats
-from karush.sparse import Matrix, Pattern
+from karush.core.arrays import Floats
+from karush.core.sparse import Matrix, Pattern
 
 _DAMPING = 0.2
 

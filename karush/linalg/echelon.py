@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from karush.arrays import Floats, Indices, kernel
-from karush.interrupts import checkpoint
-from karush.sparse import Matrix
+from karush.core.arrays import Floats, Indices, kernel
+from karush.core.interrupts import checkpoint
+from karush.core.sparse import Matrix
 
 # An entry has cancelled if it is this small beside its own terms, or beside the row's largest.
 _CANCELLED, _CANCELLED_IN_ROW = 1e-10, 1e-13

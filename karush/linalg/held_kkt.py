@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Mask
+from karush.core.arrays import Floats, Mask
+from karush.core.sparse import Matrix, Pattern
 from karush.linalg.kkt import KktSystem
-from karush.sparse import Matrix, Pattern
 
 # Keeps the matrix regular when held rows depend on each other.
 DEPENDENCE = 1e-13

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask, kernel
-from karush.linalg import simplicial_ldl
-from karush.linalg.backend import Backend, Inertia
-from karush.linalg.condensed_ldl import Condensation, CondensedLdl
-from karush.linalg.dense_ldl import DenseLdl
-from karush.linalg.pivoting_ldl import PivotingLdl
-from karush.linalg.supernodal_ldl import SupernodalLdl
-from karush.sparse import Pattern
+from karush.core.arrays import Floats, Indices, Mask, kernel
+from karush.core.sparse import Pattern
+from karush.linalg.ldl import simplicial
+from karush.linalg.ldl.backend import Backend, Inertia
+from karush.linalg.ldl.condensed import Condensation, CondensedLdl
+from karush.linalg.ldl.dense import DenseLdl
+from karush.linalg.ldl.pivoting import PivotingLdl
+from karush.linalg.ldl.supernodal import SupernodalLdl
 
 __all__ = ["Inertia", "KktSystem"]
 
@@ -91,9 +91,9 @@ class KktSystem:
 
     def lend(
         self, hessian: Floats, jacobian: Floats
-    ) -> tuple[simplicial_ldl.Workspace, Floats, Indices] | None:
+    ) -> tuple[simplicial.Workspace, Floats, Indices] | None:
         """On the simplicial back end: its arrays, K unshifted, and the places of its diagonal."""
-        if not isinstance(self._preferred, simplicial_ldl.SimplicialLdl):
+        if not isinstance(self._preferred, simplicial.SimplicialLdl):
             return None
         indptr, values = self._pattern.indptr, np.empty(len(self._values))
         primal, dual = np.zeros(self.n), np.zeros(self.m)
@@ -142,13 +142,13 @@ class KktSystem:
         size = self._pattern.rows
         # Callers who regularise gain nothing from pivoting, however small the matrix.
         regularised = not self._may_fall_back and not self._pivot_floor
-        if size <= (0 if regularised else _ALWAYS_DENSE) or not simplicial_ldl.AVAILABLE:
+        if size <= (0 if regularised else _ALWAYS_DENSE) or not simplicial.AVAILABLE:
             return self._stable_backend()
         zero_diagonal = np.zeros(size, np.bool_)
         if equalities is not None:
             zero_diagonal[self.n :] = equalities
-        simplicial = simplicial_ldl.SimplicialLdl(self._pattern, zero_diagonal)
-        self.fill, self.work = simplicial.fill, simplicial.work
+        fixed_order = simplicial.SimplicialLdl(self._pattern, zero_diagonal)
+        self.fill, self.work = fixed_order.fill, fixed_order.work
         simplicial_time = 0.35 * self.work + 8 * self.fill
         supernodal_time = 0.04 * self.work + 30 * self.fill + 700 * size + 1.5e6
         dense_time = 0.012 * size**3 + 8 * size**2
@@ -157,7 +157,7 @@ class KktSystem:
         if supernodal_time < simplicial_time:
             condensed = self._condensed() if regularised and zero_diagonal.any() else None
             return condensed or SupernodalLdl(self._pattern, self.work)
-        return simplicial
+        return fixed_order
 
     def _condensed(self) -> Backend | None:
         """The supernodal back end takes no order, so this is how it avoids zero pivots."""
@@ -165,7 +165,7 @@ class KktSystem:
         if not len(condensation.first):
             return None
         pattern = condensation.pattern
-        work = simplicial_ldl.SimplicialLdl(pattern, np.zeros(pattern.rows, np.bool_)).work
+        work = simplicial.SimplicialLdl(pattern, np.zeros(pattern.rows, np.bool_)).work
         if work > _CONDENSED_WORK * self.work:
             return None
         return CondensedLdl(condensation, SupernodalLdl(pattern, work))

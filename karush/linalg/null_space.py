@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.sparse.linalg import splu
 
-from karush.arrays import Floats, Indices
-from karush.sparse import Matrix, indices_of
+from karush.core.arrays import Floats, Indices
+from karush.core.sparse import Matrix, indices_of
 
 _SHOWN_ENTRIES = 400
 

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from karush.arrays import Floats, largest
-from karush.interrupts import checkpoint
+from karush.core.arrays import Floats, largest
+from karush.core.interrupts import checkpoint
+from karush.core.sparse import Matrix
 from karush.linalg import rotations
 from karush.linalg.updated_qr import UpdatedQr
-from karush.sparse import Matrix
 
 # Curvature below this share of the terms that make it up is taken for zero.
 FLAT = 1e-14

@@ -2,7 +2,7 @@
 
 import math
 
-from karush.arrays import Floats, kernel
+from karush.core.arrays import Floats, kernel
 
 
 @kernel

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from karush.arrays import Floats, largest
-from karush.interrupts import checkpoint
+from karush.core.arrays import Floats, largest
+from karush.core.interrupts import checkpoint
+from karush.core.sparse import Matrix
 from karush.linalg.blocks import independent_blocks, map_blocks
 from karush.linalg.kkt import Inertia, KktSystem
-from karush.sparse import Matrix
 
 # The order of the largest dense matrix that is formed.
 DENSE_LIMIT = 3000

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from karush.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, Indices, kernel
+from karush.core.sparse import Matrix
 from karush.linalg.kkt import KktSystem
-from karush.linalg.simplicial_ldl import Workspace, factor_in, solve_in
-from karush.sparse import Matrix
+from karush.linalg.ldl.simplicial import Workspace, factor_in, solve_in
 
 # The factor's arrays, the matrix's values, and the places and unshifted values of its diagonal.
 _Lent = tuple[Workspace, Floats, Indices, Floats]

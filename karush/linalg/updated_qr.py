@@ -6,9 +6,9 @@ Variables held at a bound are left out. On the others, the held rows satisfy A·
 
 import numpy as np
 
-from karush.arrays import Floats, Indices
+from karush.core.arrays import Floats, Indices
+from karush.core.sparse import Matrix
 from karush.linalg import rotations
-from karush.sparse import Matrix
 
 
 class UpdatedQr:

@@ -10,25 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Floats
 from karush.certificate.proofs import LinearRows, farkas_proof, linear_rows
-from karush.errors import InvalidProblemError, UnsuitableMethodError
-from karush.iterate import Accuracy, Infeasible, Iterate, Stalled
+from karush.core.arrays import Floats
+from karush.core.errors import InvalidProblemError, UnsuitableMethodError
+from karush.core.iterate import Accuracy, Infeasible, Iterate, Stalled
+from karush.core.problem import Problem
+from karush.core.sparse import indices_of
 from karush.linalg.echelon import echelon
 from karush.linalg.null_space import LuBasis, NullSpace, QrBasis, describe
-from karush.nlp.inner.interior import drawn_in
-from karush.nlp.inner.minimizer import least_violation
-from karush.nlp.inner.rounds import Rounds
 from karush.nlp.interior_point import interior_point
+from karush.nlp.penalty.inner.interior import drawn_in
+from karush.nlp.penalty.inner.minimizer import least_violation
+from karush.nlp.penalty.inner.rounds import Rounds
 from karush.nlp.reduction import Reduction
-from karush.problem import Problem
-from karush.qp.auxiliary import linear_program
-from karush.qp.contradiction import contradictions
-from karush.qp.equality_program import LinearEqualities
-from karush.qp.recession import RunawayWatch
+from karush.qp.equality.program import LinearEqualities
+from karush.qp.lp.auxiliary import linear_program
+from karush.qp.lp.contradiction import contradictions
+from karush.qp.lp.recession import RunawayWatch
 from karush.settings import Elimination, InteriorPoint
 from karush.settings.classical import Unconstrained
-from karush.sparse import indices_of
 
 _VARIABLE_LIMIT, _ENTRY_LIMIT = 1000, 5_000_000
 _MARGINS = (1e-2, 1e-4, 1e-7)

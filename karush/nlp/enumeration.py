@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, largest
 from karush.certificate.residuals import residuals
-from karush.errors import UnsuitableMethodError
-from karush.iterate import Accuracy, Iterate, LocallyInfeasible, NoValue, Stalled, Unbounded
-from karush.nlp.augmented_lagrangian import augmented_lagrangian
-from karush.nlp.inner.minimizer import least_violation
-from karush.nlp.inner.rounds import first_point
-from karush.nlp.inner.search import BOTTOMLESS
-from karush.nlp.inner.terms import all_sides
-from karush.problem import Problem
-from karush.qp.recession import raise_if_receding
+from karush.core.arrays import Floats, largest
+from karush.core.errors import UnsuitableMethodError
+from karush.core.iterate import Accuracy, Iterate, LocallyInfeasible, NoValue, Stalled, Unbounded
+from karush.core.problem import Problem
+from karush.nlp.penalty.augmented_lagrangian import augmented_lagrangian
+from karush.nlp.penalty.inner.minimizer import least_violation
+from karush.nlp.penalty.inner.rounds import first_point
+from karush.nlp.penalty.inner.search import BOTTOMLESS
+from karush.nlp.penalty.inner.terms import all_sides
+from karush.qp.lp.recession import raise_if_receding
 from karush.settings import AugmentedLagrangian, Enumeration
 
 LIMIT = 12

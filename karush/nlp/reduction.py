@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from karush.arrays import Floats, Indices
-from karush.iterate import Iterate, NoValue, Unbounded
+from karush.core.arrays import Floats, Indices
+from karush.core.iterate import Iterate, NoValue, Unbounded
+from karush.core.names import Names
+from karush.core.problem import Problem
+from karush.core.sparse import Matrix, indices_of
 from karush.linalg.null_space import LuBasis, NullSpace
-from karush.names import Names
-from karush.problem import Problem
-from karush.qp.equality_program import LinearEqualities
-from karush.sparse import Matrix, indices_of
+from karush.qp.equality.program import LinearEqualities
 
 
 class Reduction:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Floats
-from karush.errors import InvalidProblemError, LimitExceededError
-from karush.limits import Limits
-from karush.names import Shape
-from karush.problem import Problem
+from karush.core.arrays import Floats
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.limits import Limits
+from karush.core.names import Shape
+from karush.core.problem import Problem
 from karush.readers.numbers import flatten
 
 

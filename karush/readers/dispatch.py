@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
-from karush.problem import Problem
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
+from karush.core.problem import Problem
 from karush.readers.checks import check_sides
 from karush.readers.formula import read_formulas
 from karush.readers.matrices import read_qp

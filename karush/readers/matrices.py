@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Floats
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
-from karush.names import Names
-from karush.problem import QuadraticFunctions, QuadraticProblem
+from karush.core.arrays import Floats
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
+from karush.core.names import Names
+from karush.core.problem import QuadraticFunctions, QuadraticProblem
+from karush.core.sparse import Matrix, Pattern
 from karush.readers.checks import check_size, spread
 from karush.readers.numbers import Integers, flatten
 from karush.readers.specs import QpSpec, TripletsSpec
-from karush.sparse import Matrix, Pattern
 
 # A matrix computed as BᵀB or a covariance differs from its transpose by rounding, far below this.
 _ASYMMETRY = 1e-10

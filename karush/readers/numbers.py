@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.arrays import Floats
-from karush.names import Shape
+from karush.core.arrays import Floats
+from karush.core.names import Shape
 
 Integers = NDArray[np.int64]
 

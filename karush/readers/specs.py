@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
 from karush.readers.spec_types import (
     Data,
     FlatBound,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from karush.errors import InvalidProblemError, LimitExceededError
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.limits import Limits
 from karush.readers.text import as_utf8
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))

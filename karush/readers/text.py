@@ -6,9 +6,9 @@ import io
 import zlib
 from collections.abc import Iterator
 
-from karush.errors import InvalidProblemError, LimitExceededError
-from karush.interrupts import checkpoint
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.interrupts import checkpoint
+from karush.core.limits import Limits
 
 GZIP_MAGIC = b"\x1f\x8b"
 _PIECE = 1 << 20

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
 from karush.readers.text import as_utf8, beginning, unzip
 
 Format = Literal["json", "nl", "mps", "lp"]

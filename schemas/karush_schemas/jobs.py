@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from karush.result import Status
+from karush.core.result import Status
 from karush_schemas.base import Response
 from karush_schemas.results import Iteration, Result
 

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from karush.result import SecondOrder, Status
+from karush.core.result import SecondOrder, Status
 from karush_schemas.base import Response
 
 # A name maps to a number, or to nested lists of numbers.

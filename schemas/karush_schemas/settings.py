@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 # The supervisor reads the settings too, and starts sooner without the solver.
 if TYPE_CHECKING:
-    from karush.limits import Limits
+    from karush.core.limits import Limits
 
 _DAY = 24 * 3600
 
@@ -126,7 +126,7 @@ class ServiceSettings(BaseSettings):
     @property
     def limits(self) -> "Limits":
         """The ceilings that the readers apply. Those that are not set are the library's."""
-        from karush.limits import Limits
+        from karush.core.limits import Limits
 
         given = {field.name: getattr(self, f"max_{field.name}") for field in fields(Limits)}
         return Limits(**{name: int(most) for name, most in given.items() if most is not None})

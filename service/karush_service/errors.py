@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from karush.errors import InvalidProblemError, LimitExceededError
+from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush_store.errors import (
     NotFoundError,
     StoreFullError,

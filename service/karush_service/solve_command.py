@@ -13,7 +13,7 @@ import typer
 
 # The solver is imported only once it is needed, so that `karush --help` answers at once.
 if TYPE_CHECKING:
-    from karush.result import Iteration, Result
+    from karush.core.result import Iteration, Result
 
 REFUSED, STOPPED_EARLY = 1, 5
 EXIT_CODES = {"optimal": 0, "infeasible": 3, "locally_infeasible": 3, "unbounded": 4}
@@ -93,8 +93,8 @@ def _method(text: str | None) -> Any:
 
 def _solve_file(file: Path, flags: dict[str, Any], live: bool) -> "Result":
     import karush
-    from karush.errors import InvalidProblemError
-    from karush.limits import Limits
+    from karush.core.errors import InvalidProblemError
+    from karush.core.limits import Limits
     from karush.readers import read_request
 
     upload = karush.Upload(file.name, file.read_bytes())

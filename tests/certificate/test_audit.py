@@ -3,7 +3,7 @@ import pytest
 
 import karush
 from karush.certificate.audit import Audit
-from karush.iterate import Accuracy
+from karush.core.iterate import Accuracy
 from karush.readers import read
 from tests.formulas import HS71, boxed, formula
 

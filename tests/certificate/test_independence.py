@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from karush.certificate.independence import has_independent_rows
-from karush.sparse import Matrix
+from karush.core.sparse import Matrix
 
 
 def test_sparse_matrices_of_whole_numbers_agree_with_their_rank():

@@ -6,9 +6,9 @@ Gradients come from a complex step, and Hessians from central differences of tho
 import numpy as np
 from scipy import special
 
+from karush.core.limits import Limits
+from karush.core.sparse import Matrix
 from karush.expression import Operator, TapeFunctions
-from karush.limits import Limits
-from karush.sparse import Matrix
 
 
 def piecewise(*operands):

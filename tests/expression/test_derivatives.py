@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from karush.core.limits import Limits
 from karush.expression import GraphBuilder, Operator
 from karush.expression.operators import ANY_NUMBER, ARITY, SIGNS
-from karush.limits import Limits
 from tests.expression.reference import FUNCTIONS, assert_exact
 
 OPERATORS = [*FUNCTIONS, *SIGNS, Operator.SUM, Operator.FIXED_POWER]

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from karush.core.limits import Limits
 from karush.expression import GraphBuilder, Operator
-from karush.limits import Limits
 from tests.expression.reference import dense_hessian, functions_of
 
 

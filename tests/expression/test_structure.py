@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from karush.errors import LimitExceededError
+from karush.core.errors import LimitExceededError
+from karush.core.limits import Limits
 from karush.expression import GraphBuilder, Operator, TapeFunctions
 from karush.expression.gradients import plan_gradients
 from karush.expression.tape import make_tape
-from karush.limits import Limits
 from tests.expression.reference import dense_hessian, functions_of
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
 from karush.readers import read
 from tests.readers.builders import formula
 

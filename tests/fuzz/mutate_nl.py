@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
 from karush.expression.steps import run_steps
 from karush.readers.nl.opcodes import SUPPORTED
 from tests.readers.nl_files import EVERYTHING, as_binary, header, objective_only, read

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from karush.linalg.condensed_ldl import Condensation, CondensedLdl
-from karush.linalg.dense_ldl import DenseLdl
+from karush.core.sparse import Matrix
 from karush.linalg.kkt import KktSystem
-from karush.linalg.pivoting_ldl import PivotingLdl
-from karush.linalg.simplicial_ldl import SimplicialLdl
-from karush.linalg.supernodal_ldl import SupernodalLdl
-from karush.sparse import Matrix
+from karush.linalg.ldl.condensed import Condensation, CondensedLdl
+from karush.linalg.ldl.dense import DenseLdl
+from karush.linalg.ldl.pivoting import PivotingLdl
+from karush.linalg.ldl.simplicial import SimplicialLdl
+from karush.linalg.ldl.supernodal import SupernodalLdl
 
 BACKENDS = {
     "dense": DenseLdl,

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from karush.core.sparse import Matrix
 from karush.linalg.blocks import map_blocks, neighbourhoods
 from karush.linalg.conjugate_gradients import conjugate_gradients, negative_curvature
 from karush.linalg.echelon import echelon
 from karush.linalg.null_space import LuBasis, QrBasis
 from karush.linalg.saddle_point import AugmentedSystem, NormalEquations
-from karush.sparse import Matrix
 
 
 def unpreconditioned(residual):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from karush.core.sparse import Matrix
 from karush.linalg.held_kkt import HeldKkt, Projector
 from karush.linalg.reduced_hessian import ReducedHessian
 from karush.linalg.updated_qr import UpdatedQr
-from karush.sparse import Matrix
 
 N, M = 12, 7
 

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 import karush
-from karush.errors import UnsuitableMethodError
+from karush.core.errors import UnsuitableMethodError
 from karush.nlp.sequential import sparse_solver
 from karush.settings import Sqp
 from tests.formulas import HS71, boxed, formula

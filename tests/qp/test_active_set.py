@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from karush import InvalidProblemError, solve
-from karush.errors import UnsuitableMethodError
+from karush.core.errors import UnsuitableMethodError
 from karush.qp.active_set import search
 from karush.settings import ActiveSet
 from tests.formulas import boxed, formula

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import karush
-from karush.qp.cauchy_point import BoxQp, path_minimum
-from karush.sparse import Matrix
+from karush.core.sparse import Matrix
+from karush.qp.projection.cauchy_point import BoxQp, path_minimum
 from tests.qp import generated
 
 both_subspaces = pytest.mark.parametrize("subspace", ["project", "stop_at_bound"])

@@ -2,7 +2,7 @@
 
 import struct
 
-from karush.limits import Limits
+from karush.core.limits import Limits
 from karush.readers.nl import read_nl
 
 

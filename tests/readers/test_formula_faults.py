@@ -2,8 +2,8 @@ import tracemalloc
 
 import pytest
 
-from karush.errors import InvalidProblemError, LimitExceededError
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.limits import Limits
 from karush.readers import FormulaSpec, check_formulas, read
 from tests.readers.builders import formula
 

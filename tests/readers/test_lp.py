@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
 from tests.readers.builders import LP, contents, read_text
 
 INF = np.inf

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from karush.errors import InvalidProblemError, LimitExceededError
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.limits import Limits
 from karush.readers.mps import survey
 from tests.readers.builders import FIXED_MPS, PLANT, contents, read_text
 

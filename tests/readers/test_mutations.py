@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
 from karush.readers.mps import mps_file
 from tests.readers.builders import FIXED_MPS, LP, contents, read_text
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from karush.errors import InvalidProblemError, LimitExceededError
+from karush.core.errors import InvalidProblemError, LimitExceededError
 from tests.readers.nl_files import EVERYTHING, as_binary, header, lines, objective_only, read
 
 

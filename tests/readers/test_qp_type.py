@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from karush.errors import InvalidProblemError, LimitExceededError
+from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush.readers import FormulaSpec, QpSpec, read
 from tests.readers.builders import contents
 

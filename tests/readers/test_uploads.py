@@ -4,8 +4,8 @@ import tracemalloc
 
 import pytest
 
-from karush.errors import InvalidProblemError, LimitExceededError
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.limits import Limits
 from karush.readers import Upload, parse_json, read, read_request
 from tests.readers.builders import FIXED_MPS, LP, contents
 

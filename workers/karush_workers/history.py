@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 
-from karush.result import Iteration
+from karush.core.result import Iteration
 from karush_schemas.base import encode
 from karush_store.errors import StoreUnavailableError
 from karush_store.work import Lease, Progress, WorkStore

@@ -11,8 +11,8 @@ from typing import Any
 import orjson
 
 import karush
-from karush.errors import InvalidProblemError
-from karush.interrupts import Interrupted
+from karush.core.errors import InvalidProblemError
+from karush.core.interrupts import Interrupted
 from karush_schemas.requests import SolveOptions
 from karush_schemas.settings import ServiceSettings
 from karush_store.errors import StoreUnavailableError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from karush.arrays import largest
+from karush.core.arrays import largest
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.line_search import Accepted, FilterLineSearch
 from karush.nlp.interior_point.newton import Newton

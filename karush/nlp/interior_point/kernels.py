@@ -7,7 +7,7 @@ an equality's slack, has no bounds and never moves.
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask, kernel
+from karush.core.arrays import Floats, Indices, Mask, kernel
 
 # A linear term that keeps the barrier from pushing a one-sided variable to infinity (section 3.7).
 _DAMPING = 1e-5

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from karush.iterate import Accuracy, Iterate, Stalled
+from karush.core.iterate import Accuracy, Iterate, Stalled
+from karush.core.problem import Problem
 from karush.nlp.interior_point.iteration import BarrierIteration
 from karush.nlp.interior_point.line_search import Accepted
 from karush.nlp.interior_point.restoration import Restoration
 from karush.nlp.interior_point.start import first_iteration
-from karush.problem import Problem
 from karush.settings import InteriorPoint
 
 _TINY_STEPS = 8

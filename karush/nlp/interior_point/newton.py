@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, largest
-from karush.interrupts import checkpoint
-from karush.iterate import NoValue
+from karush.core.arrays import Floats, largest
+from karush.core.interrupts import checkpoint
+from karush.core.iterate import NoValue
 from karush.linalg.kkt import KktSystem
 from karush.nlp.interior_point import kernels
 from karush.nlp.interior_point.slack_form import Point, SlackForm

@@ -6,16 +6,16 @@ from math import isfinite
 import numpy as np
 import scipy.sparse as sp
 
-from karush.arrays import Floats, Mask, largest
-from karush.iterate import Accuracy, LocallyInfeasible, Stalled
-from karush.names import Names
+from karush.core.arrays import Floats, Mask, largest
+from karush.core.iterate import Accuracy, LocallyInfeasible, Stalled
+from karush.core.names import Names
+from karush.core.problem import Problem
+from karush.core.sparse import Matrix, Pattern
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.iteration import BarrierIteration
 from karush.nlp.interior_point.line_search import Accepted
 from karush.nlp.interior_point.newton import Newton
 from karush.nlp.interior_point.slack_form import Point, Primal, SlackForm
-from karush.problem import Problem
-from karush.sparse import Matrix, Pattern
 
 _PRICE = 1000.0
 _REQUIRED_REDUCTION = 0.9

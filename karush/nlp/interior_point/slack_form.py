@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask, kernel
+from karush.core.arrays import Floats, Indices, Mask, kernel
+from karush.core.problem import Evaluation, Problem
+from karush.core.sparse import Matrix
 from karush.nlp.interior_point import kernels
-from karush.problem import Evaluation, Problem
-from karush.sparse import Matrix
 
 # Bounds closer together than this, relative to their size, leave no interior to work in.
 _NO_INTERIOR = 1e-14

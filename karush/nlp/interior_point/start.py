@@ -4,13 +4,13 @@ from math import inf, isfinite
 
 import numpy as np
 
-from karush.arrays import largest
-from karush.iterate import Accuracy, Iterate, NoValue
+from karush.core.arrays import largest
+from karush.core.iterate import Accuracy, Iterate, NoValue
+from karush.core.problem import Problem
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.iteration import BarrierIteration
 from karush.nlp.interior_point.newton import Newton
 from karush.nlp.interior_point.slack_form import Point, SlackForm, row_scales
-from karush.problem import Problem
 from karush.settings import InteriorPoint
 
 _STEEPEST = 100.0

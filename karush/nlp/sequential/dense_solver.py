@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from karush.arrays import Indices, largest
+from karush.core.arrays import Indices, largest
+from karush.core.sparse import Matrix
 from karush.nlp.sequential.linearization import Solution, model_value
 from karush.qp.active_set.scaling import equilibrate
 from karush.qp.active_set.search import Search
 from karush.qp.active_set.working_set import Qp, WorkingSet, active_at
-from karush.sparse import Matrix
 
 # After a step this short the point may be a saddle, which is worth the search for a way out.
 STATIONARY = 1e-4

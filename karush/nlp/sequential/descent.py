@@ -3,9 +3,9 @@
 from collections.abc import Generator, Iterator
 from typing import Any
 
-from karush.arrays import Mask, largest
+from karush.core.arrays import Mask, largest
+from karush.core.iterate import Accuracy, Iterate, LocallyInfeasible, Stalled
 from karush.globalization.steps import Point, Step, StepControl
-from karush.iterate import Accuracy, Iterate, LocallyInfeasible, Stalled
 from karush.nlp.sequential.restoration import Restorer, restore
 from karush.nlp.sequential.start import least_squares_multipliers, with_least_squares_multipliers
 

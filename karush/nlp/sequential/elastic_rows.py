@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from karush.core.sparse import Matrix, Pattern
 from karush.qp.active_set.working_set import Qp
-from karush.sparse import Matrix, Pattern
 
 
 def with_elastic_rows(qp: Qp, penalty: float) -> Qp:

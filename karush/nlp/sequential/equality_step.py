@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, largest
-from karush.interrupts import checkpoint
+from karush.core.arrays import Floats, Indices, largest
+from karush.core.interrupts import checkpoint
+from karush.core.sparse import Pattern
 from karush.linalg.held_kkt import HeldKkt, Stationary
 from karush.nlp.sequential.linearization import Solution, model_value
 from karush.qp.active_set.working_set import AT_LOWER, AT_UPPER, FREE, Qp
-from karush.sparse import Pattern
 
 _SHIFT_GROWTH = 6.0
 _ROUNDS = 5

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
+from karush.core.iterate import Accuracy, Iterate
+from karush.core.problem import Problem
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.globalization.steps import Model
 from karush.globalization.trust_region import TrustRegion
-from karush.iterate import Accuracy, Iterate
 from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.hessians import ExactHessian
 from karush.nlp.sequential.quadratic_model import ElasticModel
 from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
 from karush.nlp.sequential.start import first_penalty, first_point
-from karush.problem import Problem
 from karush.settings.sequential import ExactPenalty
 
 

@@ -4,11 +4,11 @@ from typing import Protocol
 
 import numpy as np
 
-from karush.arrays import Floats
+from karush.core.arrays import Floats
+from karush.core.problem import Problem
+from karush.core.sparse import Matrix, Pattern
 from karush.globalization.steps import Point
 from karush.linalg.damped_bfgs import DampedBfgs
-from karush.problem import Problem
-from karush.sparse import Matrix, Pattern
 
 
 class Hessian(Protocol):

@@ -3,12 +3,12 @@
 import highspy
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask, largest
-from karush.interrupts import checkpoint
+from karush.core.arrays import Floats, Indices, Mask, largest
+from karush.core.interrupts import checkpoint
 from karush.nlp.sequential.elastic_rows import with_elastic_rows
 from karush.nlp.sequential.linearization import Solution, as_problem
 from karush.qp.active_set.working_set import ABOVE, AT_LOWER, AT_UPPER, BELOW, FREE, Qp
-from karush.qp.simplex import TIGHTEST_TOLERANCE, LinearProgram
+from karush.qp.lp.simplex import TIGHTEST_TOLERANCE, LinearProgram
 
 # In units of the LP's radius, an elastic variable below this is zero.
 _VANISHED = 1e-9

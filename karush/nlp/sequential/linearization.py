@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from karush.arrays import Floats, Indices
+from karush.core.arrays import Floats, Indices
+from karush.core.names import Names
+from karush.core.problem import QuadraticFunctions, QuadraticProblem
+from karush.core.sparse import Matrix
 from karush.globalization.steps import Point, Step, violation
-from karush.names import Names
-from karush.problem import QuadraticFunctions, QuadraticProblem
 from karush.qp.active_set.scaling import scaled
 from karush.qp.active_set.working_set import FREE, Qp
-from karush.sparse import Matrix
 
 
 class Solution(NamedTuple):

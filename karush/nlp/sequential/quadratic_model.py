@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Indices, largest
+from karush.core.arrays import Indices, largest
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.globalization.steps import Point, Step
 from karush.nlp.sequential.hessians import Hessian

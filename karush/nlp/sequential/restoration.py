@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import largest
+from karush.core.arrays import largest
+from karush.core.iterate import Accuracy, Iterate, Stalled
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.globalization.steps import Model, Point, StepControl, excess
 from karush.globalization.trust_region import TrustRegion
-from karush.iterate import Accuracy, Iterate, Stalled
 
 # Builds a method's own model of the given measure of violation.
 Restorer = Callable[[ExactPenaltyFunction], Model]

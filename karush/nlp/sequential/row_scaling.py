@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from karush.arrays import Floats, Mask
-from karush.iterate import Accuracy, Iterate
-from karush.problem import Functions, Problem
-from karush.sparse import Pattern
+from karush.core.arrays import Floats, Mask
+from karush.core.iterate import Accuracy, Iterate
+from karush.core.problem import Functions, Problem
+from karush.core.sparse import Pattern
 
 # A row is scaled if a relative change of one variable at the start moves it faster than this.
 STEEP = 100.0

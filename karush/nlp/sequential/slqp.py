@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Floats, largest
+from karush.core.arrays import Floats, largest
+from karush.core.iterate import Accuracy, Iterate
+from karush.core.problem import Problem
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.globalization.steps import Point, Step
 from karush.globalization.trust_region import TrustRegion
-from karush.iterate import Accuracy, Iterate
 from karush.linalg.held_kkt import Projector
 from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.equality_step import EqualityStep, with_pull
@@ -26,7 +27,6 @@ from karush.nlp.sequential.linearization import (
 from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.start import first_penalty, first_point
 from karush.nlp.sequential.steering import steer
-from karush.problem import Problem
 from karush.qp.active_set.working_set import Qp
 from karush.settings.sequential import Slqp
 

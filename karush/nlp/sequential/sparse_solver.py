@@ -11,10 +11,12 @@ from itertools import islice
 
 import numpy as np
 
-from karush.arrays import Indices, largest
 from karush.certificate.residuals import residuals
-from karush.interrupts import checkpoint
-from karush.iterate import Accuracy, Ending, Iterate
+from karush.core.arrays import Indices, largest
+from karush.core.interrupts import checkpoint
+from karush.core.iterate import Accuracy, Ending, Iterate
+from karush.core.problem import Problem
+from karush.core.sparse import Pattern
 from karush.linalg.kkt import KktSystem
 from karush.nlp.sequential.dense_solver import DenseSolver
 from karush.nlp.sequential.elastic_rows import with_elastic_rows
@@ -27,11 +29,9 @@ from karush.nlp.sequential.linearization import (
     row_violation,
     shifted,
 )
-from karush.problem import Problem
 from karush.qp.active_set.working_set import ABOVE, AT_LOWER, AT_UPPER, BELOW, FREE, Qp
 from karush.qp.interior_point import qp_interior_point
 from karush.settings.convex import QpInteriorPoint
-from karush.sparse import Pattern
 
 # Up to this many variables and rows, the active-set method and its dense factors pay.
 DENSE_VARIABLES, DENSE_ROWS = 200, 2000

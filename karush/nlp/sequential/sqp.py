@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from karush.errors import UnsuitableMethodError
+from karush.core.errors import UnsuitableMethodError
+from karush.core.iterate import Accuracy, Iterate
+from karush.core.problem import Problem
 from karush.globalization.filter_acceptance import FilterAcceptance
 from karush.globalization.merit import (
     AugmentedLagrangianMerit,
@@ -16,7 +18,6 @@ from karush.globalization.merit_search import LineSearch
 from karush.globalization.steps import Model, StepControl
 from karush.globalization.trust_region import TrustRegion
 from karush.globalization.watchdog import Watchdog
-from karush.iterate import Accuracy, Iterate
 from karush.nlp.sequential.dense_solver import DenseSolver
 from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.hessians import BfgsHessian, ExactHessian, Hessian
@@ -25,7 +26,6 @@ from karush.nlp.sequential.quadratic_model import ConvexifiedModel, ElasticModel
 from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
 from karush.nlp.sequential.start import first_point
-from karush.problem import Problem
 from karush.settings.sequential import Sqp
 
 _MERITS: dict[str, type[Merit]] = {

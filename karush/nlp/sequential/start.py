@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Mask, largest
+from karush.core.arrays import Floats, Mask, largest
+from karush.core.iterate import Iterate, NoValue
+from karush.core.problem import Problem
 from karush.globalization.steps import Point
-from karush.iterate import Iterate, NoValue
 from karush.linalg.held_kkt import Projector
-from karush.problem import Problem
 
 # Least-squares multipliers beyond this multiple of the gradient come from a nearly singular
 # Jacobian, and zero is the better guess.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from karush.arrays import largest
+from karush.core.arrays import largest
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.nlp.sequential.linearization import (
     Solution,

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from karush.arrays import Floats, largest
+from karush.core.arrays import Floats, largest
 from karush.qp.active_set.working_set import FREE, Block, WorkingSet
 
 # A row that is met at a smaller angle than this is no good to stop at.

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, largest
 from karush.certificate.convexity import is_convex
 from karush.certificate.proofs import farkas_proof
-from karush.errors import InvalidProblemError, UnsuitableMethodError
-from karush.iterate import Accuracy, Infeasible, Iterate, Unbounded
-from karush.problem import QuadraticProblem
+from karush.core.arrays import Floats, Indices, largest
+from karush.core.errors import InvalidProblemError, UnsuitableMethodError
+from karush.core.iterate import Accuracy, Infeasible, Iterate, Unbounded
+from karush.core.problem import QuadraticProblem
 from karush.qp.active_set.scaling import equilibrate
 from karush.qp.active_set.search import Drop, Search, Step, is_ray
 from karush.qp.active_set.starts import STARTS

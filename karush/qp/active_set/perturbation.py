@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from karush.arrays import Floats, largest
+from karush.core.arrays import Floats, largest
 from karush.qp.active_set.working_set import Block, WorkingSet, ratio_test
 
 # The pivot is not chosen by size here, so a tiny one must not count.

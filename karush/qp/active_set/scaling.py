@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, Indices, kernel
+from karush.core.sparse import Matrix
 from karush.qp.active_set.working_set import Qp
-from karush.sparse import Matrix
 
 # Entries that are all but zero must not be blown up to the size of the others.
 LARGEST_EXPONENT = 12

@@ -5,13 +5,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, largest
-from karush.interrupts import checkpoint
+from karush.core.arrays import Floats, largest
+from karush.core.interrupts import checkpoint
+from karush.core.sparse import Matrix
 from karush.linalg.reduced_hessian import ReducedHessian
 from karush.qp.active_set.long_step import long_step
 from karush.qp.active_set.perturbation import Perturbation
 from karush.qp.active_set.working_set import FREE, Block, WorkingSet
-from karush.sparse import Matrix
 
 # Shares of the gradient: a smaller slope is not worth a change of the working set, and one smaller
 # still is a rounding error.

@@ -10,10 +10,10 @@ from collections.abc import Callable, Generator
 import numpy as np
 import scipy.sparse as sp
 
-from karush.arrays import largest
+from karush.core.arrays import largest
+from karush.core.sparse import Matrix, Pattern
 from karush.qp.active_set.search import Search
 from karush.qp.active_set.working_set import FREE, Qp, WorkingSet
-from karush.sparse import Matrix, Pattern
 
 GROWTH = 10.0
 # Beyond this multiple of its first value, M drowns the objective and phase one takes over.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel, largest
-from karush.interrupts import checkpoint
+from karush.core.arrays import Floats, Indices, kernel, largest
+from karush.core.interrupts import checkpoint
+from karush.core.sparse import Matrix, indices_of
 from karush.linalg.updated_qr import UpdatedQr
-from karush.sparse import Matrix, indices_of
 
 # The state of a constraint. The sign is that of its multiplier.
 FREE, AT_LOWER, AT_UPPER, BELOW, ABOVE = 0, 1, -1, 2, -2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Mask, kernel
+from karush.core.arrays import Floats, Mask, kernel
 from karush.linalg.shifted_kkt import ShiftedKkt
 from karush.qp.interior_point.layout import Point
 from karush.qp.interior_point.measures import Measures

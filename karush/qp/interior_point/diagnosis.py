@@ -5,14 +5,14 @@ from contextlib import suppress
 from itertools import islice
 from math import inf
 
-from karush.arrays import Floats
 from karush.certificate.proofs import farkas_proof, improving_ray, linear_rows
 from karush.certificate.residuals import Residuals, residuals
-from karush.interrupts import checkpoint
-from karush.iterate import Accuracy, Infeasible, Iterate, Stalled, Unbounded
-from karush.problem import QuadraticProblem
-from karush.qp.auxiliary import least_violation, steepest_recession
+from karush.core.arrays import Floats
+from karush.core.interrupts import checkpoint
+from karush.core.iterate import Accuracy, Infeasible, Iterate, Stalled, Unbounded
+from karush.core.problem import QuadraticProblem
 from karush.qp.interior_point.measures import Measures
+from karush.qp.lp.auxiliary import least_violation, steepest_recession
 
 Solver = Callable[[QuadraticProblem, Accuracy], Iterator[Iterate]]
 

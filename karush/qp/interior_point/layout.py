@@ -6,7 +6,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from karush.arrays import Floats, Function, kernel
+from karush.core.arrays import Floats, Function, kernel
 
 # Kernels take these as plain tuples, which Numba unpacks faster than named ones, and index with
 # unsigned numbers, which it need not test for a sign.

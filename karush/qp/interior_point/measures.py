@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Mask, kernel
+from karush.core.arrays import Floats, Mask, kernel
 from karush.qp.interior_point.layout import Point, Sides, Triangle
 from karush.qp.interior_point.model import Model
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from karush.certificate.convexity import is_convex
-from karush.errors import UnsuitableMethodError
-from karush.iterate import Accuracy, Iterate, Stalled
-from karush.problem import QuadraticProblem
+from karush.core.errors import UnsuitableMethodError
+from karush.core.iterate import Accuracy, Iterate, Stalled
+from karush.core.problem import QuadraticProblem
 from karush.qp.interior_point.diagnosis import Diagnosis
 from karush.qp.interior_point.measures import Measures, measure
 from karush.qp.interior_point.model import Model

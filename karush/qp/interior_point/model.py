@@ -8,13 +8,13 @@ from math import frexp, ldexp
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, Mask, kernel, largest
-from karush.iterate import Iterate
-from karush.problem import QuadraticProblem
+from karush.core.arrays import Floats, Indices, Mask, kernel, largest
+from karush.core.iterate import Iterate
+from karush.core.problem import QuadraticProblem
+from karush.core.sparse import Matrix, indices_of
 from karush.qp.interior_point.layout import Point, Sides
 from karush.qp.interior_point.scaling import equilibrate
 from karush.settings.convex import Scaling
-from karush.sparse import Matrix, indices_of
 
 
 class Model:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats, Mask, kernel
+from karush.core.arrays import Floats, Mask, kernel
 from karush.linalg.shifted_kkt import ShiftedKkt, factor, solve
 from karush.qp.interior_point.layout import Point, Sides, Triangle, portable
 from karush.qp.interior_point.measures import Measures

@@ -4,7 +4,7 @@ from math import inf, log2
 
 import numpy as np
 
-from karush.iterate import Accuracy, Iterate, Stalled
+from karush.core.iterate import Accuracy, Iterate, Stalled
 from karush.linalg.shifted_kkt import suits_kernels
 from karush.qp.interior_point.corrector import (
     advance,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Mask, kernel
-from karush.iterate import Accuracy, Iterate
+from karush.core.arrays import Floats, Mask, kernel
+from karush.core.iterate import Accuracy, Iterate
 from karush.qp.interior_point.layout import Point, Sides, sum_prices
 from karush.qp.interior_point.measures import measure
 from karush.qp.interior_point.model import Model

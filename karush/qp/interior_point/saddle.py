@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from karush.arrays import Floats, kernel
+from karush.core.arrays import Floats, kernel
 from karush.linalg.kkt import KktSystem
 from karush.linalg.shifted_kkt import ShiftedKkt, factor, shifted_kkt, solve
 from karush.qp.interior_point.layout import Triangle, portable

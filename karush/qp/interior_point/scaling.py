@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, Indices, kernel
+from karush.core.sparse import Matrix, Pattern
 from karush.qp.interior_point.layout import Triangle
 from karush.settings.convex import Scaling
-from karush.sparse import Matrix, Pattern
 
 _RUIZ_PASSES = 4
 _GEOMETRIC_PASSES = 12

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from karush.arrays import Floats, kernel, largest
-from karush.iterate import Iterate
+from karush.core.arrays import Floats, kernel, largest
+from karush.core.iterate import Iterate
 from karush.qp.interior_point.layout import Point, Sides, sum_prices
 from karush.qp.interior_point.measures import Measures
 from karush.qp.interior_point.model import Model

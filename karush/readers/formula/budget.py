@@ -1,8 +1,8 @@
 """Counts what formulas would expand to, in little memory, before any of them is expanded."""
 
-from karush.errors import LimitExceededError
-from karush.interrupts import checkpoint
-from karush.limits import Limits
+from karush.core.errors import LimitExceededError
+from karush.core.interrupts import checkpoint
+from karush.core.limits import Limits
 from karush.readers.formula.expansion import Expansion
 from karush.readers.formula.scope import Scope
 from karush.readers.formula.tree import Cost, Loop

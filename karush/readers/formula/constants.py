@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from karush.errors import InvalidProblemError, LimitExceededError
+from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush.readers.formula.functions import BINARY, UNARY
 from karush.readers.formula.scope import Constant, Range, Scope
 from karush.readers.formula.symbols import Table, Variable

@@ -5,8 +5,8 @@ from typing import cast
 
 import numpy as np
 
+from karush.core.interrupts import checkpoint
 from karush.expression import Operator
-from karush.interrupts import checkpoint
 from karush.readers.formula.constants import Constants
 from karush.readers.formula.functions import BINARY
 from karush.readers.formula.nodes import FormulaGraph, Term, Value

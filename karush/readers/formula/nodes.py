@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from karush.arrays import Indices
+from karush.core.arrays import Indices
+from karush.core.limits import Limits
 from karush.expression import Graph, GraphBuilder, Operator
-from karush.limits import Limits
 from karush.readers.formula.scope import Constant
 from karush.readers.numbers import Integers
 

@@ -3,9 +3,9 @@
 import math
 import sys
 
-from karush.errors import InvalidProblemError, LimitExceededError
-from karush.interrupts import checkpoint
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.interrupts import checkpoint
+from karush.core.limits import Limits
 from karush.readers.formula import mistakes
 from karush.readers.formula.functions import FUNCTIONS, LOOPS, SYNONYMS, wrong_arguments
 from karush.readers.formula.symbols import KEYWORDS, PI, Symbols, Variable

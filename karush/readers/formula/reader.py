@@ -6,13 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from karush.arrays import Floats
-from karush.errors import InvalidProblemError
+from karush.core.arrays import Floats
+from karush.core.errors import InvalidProblemError
+from karush.core.interrupts import checkpoint
+from karush.core.limits import Limits
+from karush.core.names import Names, Shape
+from karush.core.problem import NO_BOUND, Problem
 from karush.expression import TapeFunctions
-from karush.interrupts import checkpoint
-from karush.limits import Limits
-from karush.names import Names, Shape
-from karush.problem import NO_BOUND, Problem
 from karush.readers.checks import spread
 from karush.readers.formula.budget import Budget
 from karush.readers.formula.expansion import Expansion

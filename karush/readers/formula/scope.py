@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.arrays import Floats
+from karush.core.arrays import Floats
 from karush.readers.numbers import Integers
 
 # One number for every repetition, or a number for each.

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
-from karush.names import Shape
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
+from karush.core.names import Shape
 from karush.readers.checks import check_size
 from karush.readers.formula.tokens import canonical
 from karush.readers.numbers import Integers, Nested, flatten

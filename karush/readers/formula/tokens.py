@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
 
 _SPELLINGS = {
     **dict.fromkeys("−–—‐‑‒﹣－", "-"),

@@ -11,11 +11,11 @@ from typing import Any, Literal, NamedTuple
 import highspy
 import numpy as np
 
-from karush.arrays import Floats, Indices, kernel, largest
-from karush.errors import InvalidProblemError
-from karush.names import Names
-from karush.problem import QuadraticFunctions, QuadraticProblem
-from karush.sparse import Matrix, Pattern
+from karush.core.arrays import Floats, Indices, kernel, largest
+from karush.core.errors import InvalidProblemError
+from karush.core.names import Names
+from karush.core.problem import QuadraticFunctions, QuadraticProblem
+from karush.core.sparse import Matrix, Pattern
 
 _OPTIONS = {
     "log_to_console": False,

@@ -7,10 +7,10 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
-from karush.names import Names
-from karush.problem import QuadraticFunctions, QuadraticProblem
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
+from karush.core.names import Names
+from karush.core.problem import QuadraticFunctions, QuadraticProblem
 from karush.readers.checks import check_size
 from karush.readers.mps import refusals
 from karush.readers.mps.highs import Reading, parse, to_problem

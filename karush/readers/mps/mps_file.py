@@ -2,9 +2,9 @@
 
 import re
 
-from karush.errors import InvalidProblemError
-from karush.limits import Limits
-from karush.problem import QuadraticProblem
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
+from karush.core.problem import QuadraticProblem
 from karush.readers.checks import check_size
 from karush.readers.mps.highs import parse, to_problem
 from karush.readers.mps.refusals import relax

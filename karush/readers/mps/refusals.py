@@ -1,6 +1,6 @@
 """What MPS and LP files can hold and a continuous solver cannot honour."""
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
 
 SEMI_CONTINUOUS = "Semi-continuous and semi-integer columns are not supported"
 QUADRATIC_ROWS = (

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from karush.problem import NO_BOUND
+from karush.core.problem import NO_BOUND
 from karush.readers.mps import refusals
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)", re.ASCII)

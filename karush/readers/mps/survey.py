@@ -8,7 +8,7 @@ objective, one set of each kind, known names, ordinary numbers and nothing given
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.arrays import Indices
+from karush.core.arrays import Indices
 from karush.expression.bare import bare_kernel, helper
 from karush.readers.numbers import Integers
 

@@ -3,9 +3,9 @@
 import io
 from collections.abc import Callable
 
-from karush.errors import InvalidProblemError
-from karush.interrupts import checkpoint
-from karush.limits import Limits
+from karush.core.errors import InvalidProblemError
+from karush.core.interrupts import checkpoint
+from karush.core.limits import Limits
 from karush.readers.checks import check_size
 from karush.readers.mps import refusals
 from karush.readers.mps.sections import LineError, Sections

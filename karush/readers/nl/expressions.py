@@ -2,7 +2,7 @@
 
 import math
 
-from karush.arrays import Indices
+from karush.core.arrays import Indices
 from karush.expression.bare import helper, inlined, wide
 from karush.expression.graph import Arrays
 from karush.expression.operators import ANY_NUMBER, ARITY, Operator

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.errors import InvalidProblemError, LimitExceededError
+from karush.core.errors import InvalidProblemError, LimitExceededError
+from karush.core.limits import Limits
 from karush.expression.bare import bare_kernel, wide
-from karush.limits import Limits
 from karush.readers.nl import scanner
 from karush.readers.nl.expressions import IMPORTED
 from karush.readers.nl.scanner import (

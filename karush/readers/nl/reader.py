@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
+from karush.core.limits import Limits
+from karush.core.names import Names
+from karush.core.problem import Problem
 from karush.expression import Graph, Operator, TapeFunctions
 from karush.expression.graph import empty_arrays, too_many_nodes
-from karush.limits import Limits
-from karush.names import Names
-from karush.problem import Problem
 from karush.readers.nl import scanner, segments
 from karush.readers.nl.expressions import MISSING, NoRoom, UnsupportedOperator
 from karush.readers.nl.header import Header, read_header

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.arrays import Floats, Indices
+from karush.core.arrays import Floats, Indices
 from karush.expression.bare import bare_kernel, helper, wide
 from karush.expression.graph import Arrays
 from karush.readers.nl.expressions import (

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_type_hints
 import orjson
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
 from karush.readers import FormulaSpec, QpSpec, Upload, check_formulas, parse_json, read_request
 from karush_schemas.requests import BatchRequest, JobRequest, SolveOptions
 from karush_schemas.settings import ServiceSettings

@@ -11,7 +11,7 @@ from functools import partial
 import orjson
 from fastapi import Request
 
-from karush.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError
 from karush.readers import Upload
 from karush.readers.text import GZIP_MAGIC
 from karush.readers.upload import may_be_json

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
-from karush.arrays import Floats
-from karush.problem import Problem
+from karush.core.arrays import Floats
+from karush.core.problem import Problem
 from karush_service.pages.axes import BOTTOM, HUGE, LEFT, RIGHT, TOP, Axis, polyline, round_step
 
 # The grid is as fine as this many seconds of evaluation allow.

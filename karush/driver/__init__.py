@@ -1,0 +1,1 @@
+"""Runs one method: its history, limits, stopping, outcome and message."""

@@ -1,0 +1,1 @@
+"""Symmetric indefinite factorisations, one back end a file."""

@@ -1,0 +1,108 @@
+"""Bunch-Kaufman factorisation by LAPACK, for small or dense matrices."""
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from karush.core.arrays import Floats, Indices, kernel
+from karush.core.sparse import Pattern
+from karush.linalg.ldl.backend import Inertia
+from karush.linalg.native import native_routine
+
+_LAPACK = "scipy.linalg.cython_lapack"
+_dsytrf = native_routine("dsytrf", get_cython_function_address(_LAPACK, "dsytrf"), "v", "p" * 8)
+_dsytrs = native_routine("dsytrs", get_cython_function_address(_LAPACK, "dsytrs"), "v", "p" * 9)
+
+_LOWER = ord("L")
+_BLOCK = 64
+_SCALING_PASSES = 3
+# After equilibration, a pivot this small is rounding error.
+_ZERO_PIVOT = 1e-15
+
+
+class DenseLdl:
+    pivots = True
+
+    def __init__(self, pattern: Pattern) -> None:
+        size = pattern.rows
+        self._pattern = pattern
+        self._factors = np.empty(size * size)
+        self._scale = np.empty(size)
+        self._swaps = np.empty(size, np.int32)
+
+    def factor(self, values: Floats) -> Inertia:
+        indptr, indices, _ = self._pattern
+        return Inertia(*_factor(indptr, indices, values, self._factors, self._scale, self._swaps))
+
+    def solve(self, rhs: Floats) -> Floats:
+        return _solve(self._factors, self._scale, self._swaps, rhs)
+
+
+@kernel
+def _factor(
+    indptr: Indices,
+    indices: Indices,
+    values: Floats,
+    factors: Floats,
+    scale: Floats,
+    swaps: Indices,
+) -> tuple[int, int, int]:
+    size = len(scale)
+    if size == 0:
+        return 0, 0, 0
+    work = np.empty(size * _BLOCK)
+    for i in range(size):
+        scale[i] = 1.0
+    for _ in range(_SCALING_PASSES):
+        for i in range(size):
+            work[i] = 0.0
+        for i in range(size):
+            for entry in range(indptr[i], indptr[i + 1]):
+                j = indices[entry]
+                magnitude = abs(values[entry]) * scale[i] * scale[j]
+                work[i], work[j] = max(work[i], magnitude), max(work[j], magnitude)
+        for i in range(size):
+            if work[i] > 0:
+                scale[i] /= np.sqrt(work[i])
+    for i in range(size * size):
+        factors[i] = 0.0
+    for i in range(size):
+        for entry in range(indptr[i], indptr[i + 1]):
+            factors[indices[entry] * size + i] = values[entry] * scale[i] * scale[indices[entry]]
+
+    numbers = np.empty(3, np.int32)
+    numbers[0], numbers[1] = size, len(work)
+    order, room, info = numbers.ctypes, numbers[1:].ctypes, numbers[2:].ctypes
+    triangle = np.full(1, _LOWER, np.uint8)
+    _dsytrf(triangle.ctypes, order, factors.ctypes, order, swaps.ctypes, work.ctypes, room, info)
+
+    positive = negative = i = 0
+    while i < size:
+        pivot = factors[i * size + i]
+        if swaps[i] > 0:
+            positive += pivot > _ZERO_PIVOT
+            negative += pivot < -_ZERO_PIVOT
+            i += 1
+        else:  # A 2×2 pivot has one eigenvalue of each sign.
+            nonzero = abs(factors[i * size + i + 1]) > _ZERO_PIVOT
+            positive += nonzero
+            negative += nonzero
+            i += 2
+    return positive, negative, size - positive - negative
+
+
+@kernel
+def _solve(factors: Floats, scale: Floats, swaps: Indices, rhs: Floats) -> Floats:
+    size = len(scale)
+    x = np.empty(size)
+    if size == 0:
+        return x
+    for i in range(size):
+        x[i] = scale[i] * rhs[i]
+    numbers = np.empty(3, np.int32)
+    numbers[0], numbers[1] = size, 1
+    order, one, info = numbers.ctypes, numbers[1:].ctypes, numbers[2:].ctypes
+    triangle = np.full(1, _LOWER, np.uint8)
+    _dsytrs(triangle.ctypes, order, one, factors.ctypes, order, swaps.ctypes, x.ctypes, order, info)
+    for i in range(size):
+        x[i] *= scale[i]
+    return x

@@ -1,0 +1,1 @@
+"""Penalty, barrier and multiplier methods, with the inner minimiser that they share."""

@@ -1,0 +1,49 @@
+"""A quadratic penalty on equalities and a barrier on inequalities, under one weight."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from karush.core.iterate import Accuracy, Iterate, NoValue, Unbounded
+from karush.core.problem import Problem
+from karush.nlp.penalty.inner.interior import find_interior
+from karush.nlp.penalty.inner.rounds import SMALLEST_WEIGHT, Rounds, first_point, geometric
+from karush.nlp.penalty.inner.slacks import SlackForm
+from karush.settings import MixedPenalty
+
+
+def mixed_penalty(
+    problem: Problem, start: Iterate, settings: MixedPenalty, accuracy: Accuracy
+) -> Iterator[Iterate]:
+    """The slack form is the direct form on a problem whose only inequalities are bounds."""
+    if settings.form == "direct":
+        yield from _follow_path(problem, start, settings, accuracy)
+        return
+    form = SlackForm(problem)
+    start = form.extend(replace(start, x=first_point(problem, start.x).x))
+    try:
+        yield from map(form.restrict, _follow_path(form.problem, start, settings, accuracy))
+    except NoValue as ending:
+        raise NoValue(ending.x[: problem.n]) from None
+    except Unbounded as ending:
+        raise Unbounded(ending.x[: problem.n], ending.ray[: problem.n]) from None
+
+
+def _follow_path(
+    problem: Problem, start: Iterate, settings: MixedPenalty, accuracy: Accuracy
+) -> Iterator[Iterate]:
+    """Minimise f + Σc²/τ + τB for a shrinking τ."""
+    start = yield from find_interior(problem, start, settings.inner, accuracy)
+    rounds = Rounds(problem, start, settings, accuracy)
+    yield rounds.start()
+    equal = problem.row_lower == problem.row_upper
+    for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):
+        penalty = rounds.penalty(2 / weight).only(equal)
+        term = rounds.barrier(weight, settings.function)
+        iterate = rounds.minimize(penalty, term)
+        iterate.details |= {
+            "barrier_weight": weight,
+            "stopping_measure": term.value(rounds.point.v),
+            "penalty_term": penalty.value(rounds.rows),
+        }
+        yield iterate
+    raise rounds.ending("the barrier weight reached its limit")

@@ -1,0 +1,1 @@
+"""Quadratic programs whose constraints are all equalities."""

@@ -1,0 +1,1 @@
+"""Linear programs that are handed to HiGHS."""

@@ -1,0 +1,1 @@
+"""Gradient projection, on a QP with only bounds or on a dual."""
