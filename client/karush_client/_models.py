@@ -55,6 +55,7 @@ class Certificate(Model):
 
     valid: bool
     tolerance: float
+    tolerance_mode: Literal["relative", "absolute"] = field(default="relative", kw_only=True)
     feasibility: float | None
     stationarity: float | None
     complementarity: float | None

@@ -1,7 +1,7 @@
-"""What a solve gives back."""
+"""What a solve gives back. The API's schema is made from these types and their docstrings."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Annotated, Any, Literal, NotRequired, TypedDict
 
 from karush.core.arrays import Floats
 
@@ -21,44 +21,68 @@ SecondOrder = Literal["sufficient", "necessary", "violated", "unchecked"]
 
 # A name maps to a float or to a NumPy array.
 Named = dict[str, Any]
+# Any other float can be infinite or NaN, which the API gives as `null`.
+Finite = Annotated[float, "finite"]
 
 
 class Weights(TypedDict):
     """A number for each constraint and for each variable's bounds."""
 
     constraints: Named
+    """By the constraint's name, a number or an array."""
     bounds: Named
+    """By the variable's name, a number or an array."""
 
 
 class Side(TypedDict):
     """One side of a constraint or of a bound."""
 
     kind: Literal["constraint", "bound"]
+    """Whether it belongs to a constraint or to a variable."""
     name: str
+    """The name, with its index if it is part of an array, such as `x[2]`."""
     side: Literal["lower", "upper", "both"]
+    """Which side; `both` for an equality or a fixed variable."""
 
 
 class Stats(TypedDict):
+    """The work done."""
+
     iterations: int
-    seconds: float
+    """Iterations of all attempts together."""
+    seconds: Finite
+    """All the work on the job: reading, derivatives, every attempt and the certificate."""
 
 
 class Iteration(TypedDict):
     """One row of the history."""
 
     iteration: int
+    """The row's number, from 0."""
     method: str
+    """The method that took the step."""
     objective: float
+    """The objective's value."""
     feasibility: float
+    """The certificate's feasibility residual."""
     stationarity: float
+    """The certificate's stationarity residual."""
     complementarity: float
+    """The certificate's complementarity residual."""
     step_norm: float | None
+    """The size of the step that led here."""
     step_length: float | None
-    seconds: float
+    """The fraction of the full step that was taken."""
+    seconds: Finite
+    """Time since the solve began."""
     details: dict[str, Any]
+    """The method's own figures, such as `working_set`, `penalty` or `barrier_weight`."""
     x: NotRequired[Floats]
+    """The flat point, with `history: "iterates"`."""
     y: NotRequired[Floats]
+    """The flat multipliers of the constraints, with `history: "iterates"`."""
     z: NotRequired[Floats]
+    """The flat multipliers of the bounds, with `history: "iterates"`."""
 
 
 @dataclass
@@ -66,20 +90,35 @@ class Certificate:
     """The KKT residuals of the answer as returned, on the problem as submitted."""
 
     valid: bool
-    tolerance: float
+    """Whether every residual is at most `tolerance`."""
+    tolerance: Finite
+    """The largest residual that is accepted."""
     tolerance_mode: Literal["relative", "absolute"]
+    """In `absolute` mode every divisor of the residuals is 1."""
     feasibility: float
+    """The largest violation of a constraint or bound, over max(1, |the violated side|)."""
     stationarity: float
+    """‖∇f − Jᵀy − z‖∞ over max(1, ‖∇f‖∞)."""
     complementarity: float
+    """The largest product of a multiplier and the distance to its side, over max(1, |f|)."""
     gap: float | None = None
+    """The duality gap of an LP or QP, over max(1, |f|)."""
     active_set: list[Side] = field(default_factory=list)
+    """The constraints and bounds that are within the tolerance of a side."""
     licq: bool | None = None
+    """Whether the active gradients are linearly independent; `null` if unchecked."""
     strict_complementarity: bool | None = None
+    """Whether every active inequality has a nonzero multiplier; `null` if unchecked."""
     second_order: SecondOrder = "unchecked"
+    """What the Lagrangian's curvature on the active constraints shows."""
     scope: Literal["local", "global"] = "local"
+    """`global` only where convexity is established."""
     farkas: Weights | None = None
+    """Weights that prove that the linear constraints and bounds contradict each other."""
     conflict: list[Side] | None = None
+    """With `farkas`, a small set of constraints and bounds that cannot all hold."""
     ray: Named | None = None
+    """A direction, shaped like `variables`, that stays feasible and improves without end."""
 
 
 @dataclass
@@ -87,16 +126,27 @@ class Result:
     """An answer in the caller's own names and sense, with its certificate."""
 
     status: Status
+    """The verdict. `optimal` is said only with a valid certificate."""
     message: str
+    """The verdict in one sentence."""
     method: str
+    """The method that found the point."""
     objective: float
+    """The objective's value at the point."""
     variables: Named
+    """The point: by name, a number or an array."""
     constraints: Named
+    """The constraints' values at the point: by name, a number or an array."""
     multipliers: Weights
+    """Shadow prices y and z, with ∇f = Jᵀy + z."""
     certificate: Certificate
+    """The evidence for the verdict."""
     stats: Stats
+    """The iterations and the time that the job took."""
     warnings: list[str]
+    """Whatever was passed over, such as parts of a file."""
     history: list[Iteration]
+    """A row for each iteration."""
 
     def to_dict(self) -> dict[str, Any]:
         """The `result` of the HTTP API: no history, and arrays are still NumPy's."""
