@@ -27,10 +27,11 @@ from karush.qp.lp.highs import highs
 from karush.qp.projection.dual_gradient_projection import dual_gradient_projection
 from karush.qp.projection.gradient_projection import gradient_projection
 from karush.settings.base import MethodSettings
+from karush.settings.qp import QpSettings
 
 Method = Callable[[Any, Iterate, Any, Accuracy], Iterator[Iterate]]
 
-_NONLINEAR: dict[type[MethodSettings], Method] = {
+_GENERATORS: dict[type[MethodSettings], Method] = {
     methods.InteriorPoint: interior_point,
     methods.QuadraticPenalty: quadratic_penalty,
     methods.Barrier: barrier,
@@ -41,8 +42,6 @@ _NONLINEAR: dict[type[MethodSettings], Method] = {
     methods.Sqp: sqp,
     methods.Slqp: slqp,
     methods.ExactPenalty: exact_penalty,
-}
-_QUADRATIC: dict[type[MethodSettings], Method] = {
     methods.EqualityQp: equality_qp,
     methods.GradientProjection: gradient_projection,
     methods.DualGradientProjection: dual_gradient_projection,
@@ -59,14 +58,15 @@ def name_of(settings: MethodSettings) -> str:
 def iterates(
     problem: Problem, start: Iterate, settings: MethodSettings, accuracy: Accuracy
 ) -> Iterator[Iterate]:
-    if type(settings) in _NONLINEAR:
-        return _NONLINEAR[type(settings)](problem, start, settings, accuracy)
+    generator = _GENERATORS[type(settings)]
+    if not isinstance(settings, QpSettings):
+        return generator(problem, start, settings, accuracy)
     if problem.quadratic is None:
         raise UnsuitableMethodError(
             f"{name_of(settings)} takes only linear constraints and a linear or quadratic "
             "objective, and this problem is nonlinear; use interior_point, sqp or auto."
         )
-    method = _QUADRATIC[type(settings)](problem.quadratic, start, settings, accuracy)
+    method = generator(problem.quadratic, start, settings, accuracy)
     return method if problem.quadratic is problem else _with_row_constants(problem, method)
 
 

@@ -28,7 +28,7 @@ from karush.qp.lp.auxiliary import linear_program
 from karush.qp.lp.contradiction import contradictions
 from karush.qp.lp.recession import RunawayWatch
 from karush.settings import Elimination, InteriorPoint
-from karush.settings.classical import Unconstrained
+from karush.settings.nlp import Unconstrained
 
 _VARIABLE_LIMIT, _ENTRY_LIMIT = 1000, 5_000_000
 _MARGINS = (1e-2, 1e-4, 1e-7)

@@ -1,19 +1,27 @@
 """The options of a solve and each method's settings, declared once for the library and the API."""
 
-from karush.settings.active_set import ActiveSet
-from karush.settings.classical import (
+from karush.settings.auto import Auto
+from karush.settings.nlp import (
     AugmentedLagrangian,
     Barrier,
     Elimination,
     Enumeration,
+    ExactPenalty,
+    InteriorPoint,
     MixedPenalty,
     QuadraticPenalty,
+    Slqp,
+    Sqp,
 )
-from karush.settings.convex import Highs, QpInteriorPoint
-from karush.settings.general import Auto, InteriorPoint
 from karush.settings.options import Options
-from karush.settings.sequential import ExactPenalty, Slqp, Sqp
-from karush.settings.structured import DualGradientProjection, EqualityQp, GradientProjection
+from karush.settings.qp import (
+    ActiveSet,
+    DualGradientProjection,
+    EqualityQp,
+    GradientProjection,
+    Highs,
+    QpInteriorPoint,
+)
 
 __all__ = [
     "ActiveSet",

@@ -1,46 +1,25 @@
 """The options of one solve."""
 
-from typing import Annotated, Any, Literal, get_args
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from karush.settings.active_set import ActiveSet
-from karush.settings.base import Settings
-from karush.settings.classical import (
-    AugmentedLagrangian,
-    Barrier,
-    Elimination,
-    Enumeration,
-    MixedPenalty,
-    QuadraticPenalty,
-)
-from karush.settings.convex import Highs, QpInteriorPoint
-from karush.settings.general import Auto, InteriorPoint
-from karush.settings.sequential import ExactPenalty, Slqp, Sqp
-from karush.settings.structured import DualGradientProjection, EqualityQp, GradientProjection
+from karush.settings import auto, nlp, qp
+from karush.settings.base import MethodSettings, Settings
 
-Method = (
-    Auto
-    | InteriorPoint
-    | Sqp
-    | Slqp
-    | QuadraticPenalty
-    | ExactPenalty
-    | Barrier
-    | MixedPenalty
-    | AugmentedLagrangian
-    | Elimination
-    | Enumeration
-    | QpInteriorPoint
-    | ActiveSet
-    | EqualityQp
-    | GradientProjection
-    | DualGradientProjection
-    | Highs
-)
-METHODS: dict[str, type[Method]] = {
-    settings.model_fields["name"].default: settings for settings in get_args(Method)
+# Every class of a family that has a `name` is a method's settings.
+METHODS: dict[str, type[MethodSettings]] = {
+    settings.model_fields["name"].default: settings
+    for family in (auto, nlp, qp)
+    for settings in vars(family).values()
+    if isinstance(settings, type) and "name" in getattr(settings, "model_fields", ())
 }
+if TYPE_CHECKING:
+    Method = MethodSettings
+else:
+    Method = reduce(or_, METHODS.values())
 _TaggedMethod = Annotated[Method, Field(discriminator="name")]
 _MethodName = Literal[tuple(METHODS)]  # type: ignore[valid-type]
 
@@ -48,7 +27,7 @@ _MethodName = Literal[tuple(METHODS)]  # type: ignore[valid-type]
 class Options(Settings):
     """How to solve a problem."""
 
-    method: _TaggedMethod = Auto()
+    method: _TaggedMethod = auto.Auto()
     """A method's name, or an object with its `name` and settings."""
     tolerance: float = Field(default=1e-6, gt=0, lt=1)
     """The largest residual that the certificate accepts."""

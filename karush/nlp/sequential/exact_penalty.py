@@ -13,7 +13,7 @@ from karush.nlp.sequential.quadratic_model import ElasticModel
 from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
 from karush.nlp.sequential.start import first_penalty, first_point
-from karush.settings.sequential import ExactPenalty
+from karush.settings.nlp import ExactPenalty
 
 
 @on_scaled_rows

@@ -28,7 +28,7 @@ from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.start import first_penalty, first_point
 from karush.nlp.sequential.steering import steer
 from karush.qp.active_set.working_set import Qp
-from karush.settings.sequential import Slqp
+from karush.settings.nlp import Slqp
 
 # The Cauchy step keeps this share of the linear model's decrease in the quadratic model.
 CAUCHY_SHARE = 0.1

@@ -31,7 +31,7 @@ from karush.nlp.sequential.linearization import (
 )
 from karush.qp.active_set.working_set import ABOVE, AT_LOWER, AT_UPPER, BELOW, FREE, Qp
 from karush.qp.interior_point import qp_interior_point
-from karush.settings.convex import QpInteriorPoint
+from karush.settings.qp import QpInteriorPoint
 
 # Up to this many variables and rows, the active-set method and its dense factors pay.
 DENSE_VARIABLES, DENSE_ROWS = 200, 2000

@@ -26,7 +26,7 @@ from karush.nlp.sequential.quadratic_model import ConvexifiedModel, ElasticModel
 from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
 from karush.nlp.sequential.start import first_point
-from karush.settings.sequential import Sqp
+from karush.settings.nlp import Sqp
 
 _MERITS: dict[str, type[Merit]] = {
     "l1": L1Merit,

@@ -23,7 +23,7 @@ from karush.qp.active_set.working_set import (
     active_at,
     selected_by,
 )
-from karush.settings.active_set import ActiveSet
+from karush.settings.qp import ActiveSet
 
 # A larger working set is recorded by its size and its changes alone.
 LISTED = 100

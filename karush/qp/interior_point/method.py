@@ -14,7 +14,7 @@ from karush.qp.interior_point.path import CentralPath
 from karush.qp.interior_point.polish import polished
 from karush.qp.interior_point.saddle import SaddleSystem
 from karush.qp.interior_point.start import cold_start, earlier_answer, recentred
-from karush.settings.convex import QpInteriorPoint
+from karush.settings.qp import QpInteriorPoint
 
 # Steps allowed without a fall in the error: in general, from a warm start, and once it is small.
 _PATIENCE, _WARM_PATIENCE, _FINAL_PATIENCE = 50, 8, 12

@@ -14,7 +14,7 @@ from karush.core.problem import QuadraticProblem
 from karush.core.sparse import Matrix, indices_of
 from karush.qp.interior_point.layout import Point, Sides
 from karush.qp.interior_point.scaling import equilibrate
-from karush.settings.convex import Scaling
+from karush.settings.qp import Scaling
 
 
 class Model:

@@ -17,7 +17,7 @@ from karush.qp.interior_point.model import Model
 from karush.qp.interior_point.newton import newton_equations
 from karush.qp.interior_point.polish import polished
 from karush.qp.interior_point.saddle import SaddleSystem
-from karush.settings.convex import QpInteriorPoint
+from karush.settings.qp import QpInteriorPoint
 
 _RETRIES = 12
 # Of a linear solve, as a part of the room for errors: what refinement aims for, and what will do.

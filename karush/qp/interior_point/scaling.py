@@ -5,7 +5,7 @@ import numpy as np
 from karush.core.arrays import Floats, Indices, kernel
 from karush.core.sparse import Matrix, Pattern
 from karush.qp.interior_point.layout import Triangle
-from karush.settings.convex import Scaling
+from karush.settings.qp import Scaling
 
 _RUIZ_PASSES = 4
 _GEOMETRIC_PASSES = 12

@@ -11,7 +11,7 @@ from karush.core.problem import QuadraticProblem
 from karush.qp.lp.contradiction import contradictions
 from karush.qp.lp.recession import raise_if_receding
 from karush.qp.lp.simplex import TIGHTEST_TOLERANCE, LinearProgram
-from karush.settings.convex import Highs
+from karush.settings.qp import Highs
 
 _ALGORITHMS: dict[str, dict[str, str | int]] = {
     "dual_simplex": {"solver": "simplex", "simplex_strategy": 1},

@@ -13,7 +13,7 @@ from karush.nlp.penalty.inner.minimizer import Minimizer
 from karush.nlp.penalty.inner.subproblem import Point, Subproblem
 from karush.nlp.penalty.inner.terms import BarrierTerm, Penalty, Sides, all_sides
 from karush.qp.lp.recession import RunawayWatch
-from karush.settings.classical import Unconstrained
+from karush.settings.nlp import Unconstrained
 
 LARGEST_PENALTY, SMALLEST_WEIGHT = 1e20, 1e-22
 _LARGEST_GRADIENT, _SMALLEST_SCALE = 100.0, 1e-8

@@ -1,16 +1,62 @@
-"""Settings of the methods for QPs with only equalities or only bounds."""
+"""Settings of the methods for linear and quadratic programs."""
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from karush.settings.base import MethodSettings
 
+Scaling = Literal["ruiz", "geometric", "none"]
 _DIRECT_SOLVERS = ("ldl", "schur_complement", "null_space")
 _BASIS_SOLVERS = ("null_space", "reduced_cg")
 
 
-class EqualityQp(MethodSettings):
+class QpSettings(MethodSettings):
+    """A method with these settings is given the problem as matrices."""
+
+
+class QpInteriorPoint(QpSettings):
+    """Sparse Mehrotra predictor-corrector, with a final polish on the active set."""
+
+    takes: ClassVar[str] = "convex quadratic and linear programs"
+    iteration_limit: ClassVar[int] = 500
+
+    name: Literal["qp_interior_point"] = "qp_interior_point"
+    """The method's name."""
+    correctors: int | None = Field(default=None, ge=0, le=10)
+    """The most centrality correctors in one iteration. By default it grows with the fill."""
+    step_lengths: Literal["separate", "common"] = "separate"
+    """Whether the variables and the multipliers may take steps of different lengths."""
+    scaling: Scaling = "ruiz"
+    """`ruiz` levels the largest entries of rows and columns; `geometric` first levels the means."""
+    regularization: float = Field(default=1e-9, gt=0, le=1e-2)
+    """The first weight of the proximal terms, which then adapts."""
+    polish: bool = True
+    """End by solving for the active set's equations, which makes the answer exact to rounding."""
+
+
+class ActiveSet(QpSettings):
+    """The primal active-set method, with updated QR and reduced-Hessian Cholesky factors.
+
+    The Hessian may be semidefinite or indefinite. The factors are dense.
+    """
+
+    max_variables: ClassVar[int] = 6000
+    takes: ClassVar[str] = f"linear and quadratic programs with up to {max_variables:,} variables"
+    iteration_limit: ClassVar[int] = 200_000
+
+    name: Literal["active_set"] = "active_set"
+    """The method's name."""
+    start: Literal["phase_one", "big_m_inf", "big_m_l1"] = "phase_one"
+    """How a feasible point is found: by minimising the violation alone, or the objective plus M
+    times the largest or the total violation. M grows until the violation vanishes."""
+    working_set: tuple[str, ...] | None = None
+    """The first working set, by name, such as `c2` or `c[2]`; a variable's name stands for its
+    bound. Each is held at the side nearer to the start, which is moved onto them. By default it
+    is the bounds and equalities that hold at the start, or what a warm start had active."""
+
+
+class EqualityQp(QpSettings):
     """Solves the KKT system of a QP whose constraints are all equalities, in one of eight ways.
 
     Redundant rows are dropped, and inconsistent ones give a Farkas proof.
@@ -57,7 +103,7 @@ class EqualityQp(MethodSettings):
         return self
 
 
-class _Projecting(MethodSettings):
+class _Projecting(QpSettings):
     iteration_limit: ClassVar[int] = 10_000
 
     subspace: Literal["project", "stop_at_bound"] = "project"
@@ -80,3 +126,16 @@ class DualGradientProjection(_Projecting):
 
     name: Literal["dual_gradient_projection"] = "dual_gradient_projection"
     """The method's name."""
+
+
+class Highs(QpSettings):
+    """A linear program handed to HiGHS, and certified like any other answer."""
+
+    takes: ClassVar[str] = "linear programs"
+
+    name: Literal["highs"] = "highs"
+    """The method's name."""
+    algorithm: Literal["dual_simplex", "primal_simplex", "interior_point"] = "dual_simplex"
+    """Which of HiGHS's solvers runs. Each ends at a vertex."""
+    presolve: bool = True
+    """Let HiGHS shrink the problem first."""
