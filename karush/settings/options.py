@@ -14,7 +14,7 @@ METHODS: dict[str, type[MethodSettings]] = {
     settings.model_fields["name"].default: settings
     for family in (auto, nlp, qp)
     for settings in vars(family).values()
-    if isinstance(settings, type) and "name" in getattr(settings, "model_fields", ())
+    if "name" in getattr(settings, "model_fields", ())
 }
 if TYPE_CHECKING:
     Method = MethodSettings

@@ -24,7 +24,8 @@ _IN_JSON: dict[Any, Any] = {float: float | None, Floats: list[float | None]}
 def _in_json(annotation: Any) -> Any:
     if annotation in _IN_JSON:
         return _IN_JSON[annotation]
-    origin, parts = get_origin(annotation), get_args(annotation)
+    origin: Any = get_origin(annotation)
+    parts = get_args(annotation)
     if origin in (Union, UnionType):
         return reduce(or_, map(_in_json, parts))
     if origin in (list, dict):
