@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
+from karush.core.tolerances import ROUNDING
+
 SUFFICIENT_DECREASE = 1e-4
 SHORTEST_STEP = 1e-14
-# Changes of a function below this fraction of its value are rounding errors.
-ROUNDING = 2e-15
 
 
 def decreases_enough(trial: float, value: float, predicted_change: float) -> bool:

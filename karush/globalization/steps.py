@@ -10,15 +10,12 @@ from karush.certificate.residuals import residuals
 from karush.core.arrays import Floats, Mask, largest
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
+from karush.core.tolerances import CANCELLATION, ROUNDING
 
 # A trial is accepted if it gains at least this share of what the model promised.
 ACCEPTABLE = 1e-4
 # A correction is repeated, up to this often, while it removes most of the added violation.
 CORRECTIONS = 3
-# Changes below this share of a value may be rounding, however carefully it is computed.
-_ROUNDING = 2e-15
-# The same for a formula that loses digits to cancellation.
-_CANCELLATION = 1e-10
 
 
 def excess(problem: Problem, rows: Floats) -> Floats:
@@ -33,7 +30,7 @@ def violation(problem: Problem, rows: Floats) -> float:
 
 def gain_ratio(actual: float, promised: float, size: float) -> float:
     """Actual over promised decrease of a value of this size; near 1 if both are mere rounding."""
-    noise = _ROUNDING * abs(size) + 1e-300
+    noise = ROUNDING * abs(size) + 1e-300
     return (actual + noise) / (promised + noise) if promised > -noise else -math.inf
 
 
@@ -80,10 +77,10 @@ class Point:
 
     def refines(self, origin: "Point") -> bool:
         """Whether this is much nearer to a solution, where values are too close to tell."""
-        doubt = _CANCELLATION * max(1.0, abs(origin.objective))
+        doubt = CANCELLATION * max(1.0, abs(origin.objective))
         return (
             abs(self.objective - origin.objective) <= doubt
-            and self.violation <= origin.violation + _CANCELLATION
+            and self.violation <= origin.violation + CANCELLATION
             and self.error(self.y, self.z) < 0.5 * origin.error(origin.y, origin.z)
         )
 

@@ -9,10 +9,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from karush.core.arrays import Floats, Indices, kernel
 from karush.core.interrupts import checkpoint
 from karush.core.sparse import Matrix
+from karush.core.tolerances import CANCELLATION, ROUNDING, SOLVE_ROUNDING
 
-# An entry has cancelled if it is this small beside its own terms, or beside the row's largest.
-_CANCELLED, _CANCELLED_IN_ROW = 1e-10, 1e-13
-_ROUNDING = 1e-15
 # A pivot is at least this fraction of its row's largest entry; among those, the sparsest column.
 _PIVOT_THRESHOLD = 0.5
 # Fewer rows than this keep their order, so that of two equal rows the later one is dropped.
@@ -87,7 +85,7 @@ def _reduce(
     for earlier in range(first, rank):
         factor = work[pivots[earlier]]
         work[pivots[earlier]] = 0.0
-        if abs(factor) <= _ROUNDING * terms[pivots[earlier]]:
+        if abs(factor) <= ROUNDING * terms[pivots[earlier]]:
             continue
         for entry in range(starts[earlier], starts[earlier + 1]):
             column, change = columns[entry], factor * values[entry]
@@ -113,11 +111,12 @@ def _append(
     values: Floats,
 ) -> bool:
     """Store what is left of a row as the next pivot row, if anything is. Clears the work."""
+    # An entry has cancelled if it is small beside its own terms, or tiny beside the row's largest.
     noise, biggest, pivot = 0.0, 0.0, -1
     for column in touched:
-        noise = max(noise, _CANCELLED_IN_ROW * terms[column])
+        noise = max(noise, SOLVE_ROUNDING * terms[column])
     for column in touched:
-        if abs(work[column]) > max(noise, _CANCELLED * terms[column]):
+        if abs(work[column]) > max(noise, CANCELLATION * terms[column]):
             biggest = max(biggest, abs(work[column]))
     for column in touched:
         is_large = biggest > 0 and abs(work[column]) >= _PIVOT_THRESHOLD * biggest
@@ -126,7 +125,7 @@ def _append(
     if pivot >= 0:
         end = starts[rank]
         for column in touched:
-            if column != pivot and abs(work[column]) > _ROUNDING * terms[column]:
+            if column != pivot and abs(work[column]) > ROUNDING * terms[column]:
                 columns[end], values[end] = column, work[column] / work[pivot]
                 end += 1
         pivots[rank], pivot_of[pivot], starts[rank + 1] = pivot, rank, end

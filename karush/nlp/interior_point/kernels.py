@@ -8,12 +8,12 @@ an equality's slack, has no bounds and never moves.
 import numpy as np
 
 from karush.core.arrays import Floats, Indices, Mask, kernel
+from karush.core.tolerances import EPSILON
 
 # A linear term that keeps the barrier from pushing a one-sided variable to infinity (section 3.7).
 _DAMPING = 1e-5
 # How far z may stray from μ / distance (equation 16).
 _SPREAD = 1e10
-_ULPS = 2.3e-16
 
 
 @kernel
@@ -24,9 +24,9 @@ def move(v: Floats, step: Floats, length: float, bounds: Floats) -> tuple[Floats
     for i in range(len(v)):
         value, low, high = v[i] + length * step[i], bounds[0, i], bounds[1, i]
         if low > -np.inf:
-            value = max(value, low + _ULPS * abs(low) + 1e-60)
+            value = max(value, low + EPSILON * abs(low) + 1e-60)
         if high < np.inf:
-            value = min(value, high - _ULPS * abs(high) - 1e-60)
+            value = min(value, high - EPSILON * abs(high) - 1e-60)
             product *= high - value
             barrier += 0.0 if low > -np.inf else _DAMPING * (high - value)
         if low > -np.inf:

@@ -3,6 +3,7 @@
 from math import inf, isfinite
 from typing import NamedTuple
 
+from karush.core.tolerances import ROUNDING
 from karush.globalization.filter import Filter
 from karush.nlp.interior_point import kernels
 from karush.nlp.interior_point.newton import Newton, Step
@@ -10,7 +11,7 @@ from karush.nlp.interior_point.slack_form import Point, Primal, SlackForm
 
 _VIOLATION_MARGIN, _MERIT_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
 _VIOLATION_POWER, _SLOPE_POWER = 1.1, 2.3
-_ROUNDING, _TINY_STEP = 2.3e-15, 1e-13
+_TINY_STEP = 1e-13
 _CORRECTIONS = 4
 _SHORT_STEPS_BEFORE_WATCHDOG, _WATCHDOG_STEPS = 10, 3
 _BLOCKED_STEPS_BEFORE_RESET, _RESETS = 5, 5
@@ -129,7 +130,7 @@ class FilterLineSearch:
             return False
         if change > 1e5 * max(10.0, abs(merit)):
             return False
-        noise = _ROUNDING * abs(merit)
+        noise = ROUNDING * abs(merit)
         descends = slope < 0 and (
             length * min(-slope, 1e100) ** _SLOPE_POWER > min(violation, 1e100) ** _VIOLATION_POWER
         )

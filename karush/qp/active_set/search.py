@@ -8,15 +8,14 @@ import numpy as np
 from karush.core.arrays import Floats, largest
 from karush.core.interrupts import checkpoint
 from karush.core.sparse import Matrix
+from karush.core.tolerances import ROUNDING
 from karush.linalg.reduced_hessian import ReducedHessian
 from karush.qp.active_set.long_step import long_step
 from karush.qp.active_set.perturbation import Perturbation
 from karush.qp.active_set.working_set import FREE, Block, WorkingSet
 
-# Shares of the gradient: a smaller slope is not worth a change of the working set, and one smaller
-# still is a rounding error.
+# A slope below this share of the gradient is not worth a change of the working set.
 OPTIMALITY = 1e-11
-ROUNDING = 2e-15
 # After this many steps without moving, ties are broken by a perturbation and not by the pivot.
 PATIENCE = 10
 

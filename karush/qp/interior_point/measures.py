@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
+from karush.core.tolerances import ROUNDING
 from karush.qp.interior_point.layout import Point, Sides, Triangle
 from karush.qp.interior_point.model import Model
 
-_ROUNDING = 1e-15
 _TINY = 1e-100
 
 
@@ -122,13 +122,13 @@ def _measure(
     return (
         mu,
         abs(gap - products) / count,
-        max(primal, mu / heaviest, _ROUNDING * longest),
-        max(dual, mu / longest, _ROUNDING * heaviest),
+        max(primal, mu / heaviest, ROUNDING * longest),
+        max(dual, mu / longest, ROUNDING * heaviest),
         feasibility,
         stationarity,
         relative_gap,
         max(feasibility, stationarity, relative_gap) if np.isfinite(gap + products) else np.inf,
         longest,
         margin / reach,
-        -slope / (max(0.0, curvature - n * _ROUNDING * longest**2) + drift + 1.0),
+        -slope / (max(0.0, curvature - n * ROUNDING * longest**2) + drift + 1.0),
     )

@@ -4,6 +4,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
 from karush.core.iterate import Accuracy, Iterate
+from karush.core.tolerances import SUM_ROUNDING
 from karush.qp.interior_point.layout import Point, Sides, sum_prices
 from karush.qp.interior_point.measures import measure
 from karush.qp.interior_point.model import Model
@@ -15,8 +16,6 @@ _ROUNDS = 3
 # More wrong guesses than a few, plus this part of all sides, are left to the central path.
 _FEW, _FEW_PART = 5, 0.02
 _REFINEMENTS = 10
-# A slack or a price that is negative by less, beside the largest entry, is zero but for rounding.
-_ROUNDING = 1e-14
 
 
 def polished(
@@ -70,7 +69,7 @@ def _converge(
         unknowns = unknowns + free * saddle.solve(free * left)
         remainder(unknowns, left, *exact)
         previous, size = size, _excess(left, free, unknowns, rhs, model.n)
-        if not _ROUNDING / 10 < size < 0.3 * previous:
+        if not SUM_ROUNDING / 10 < size < 0.3 * previous:
             break
     return unknowns, left
 
@@ -137,11 +136,11 @@ def _revise(
     for k in range(len(active)):
         i, sign = owner[k], signs[k]
         if active[k]:
-            amount, noise = -sign * (left[i] if i < n else unknowns[i]), _ROUNDING * heaviest
+            amount, noise = -sign * (left[i] if i < n else unknowns[i]), SUM_ROUNDING * heaviest
             price[k] = max(amount, 0.0)
         else:
             value = unknowns[i] if i < n else rhs[i] - left[i]
-            amount, noise = sign * value - level[k], _ROUNDING * longest
+            amount, noise = sign * value - level[k], SUM_ROUNDING * longest
             slack[k] = max(amount, 0.0)
         if amount < -noise:
             active[k] = not active[k]

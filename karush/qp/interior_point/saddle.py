@@ -3,13 +3,13 @@
 import numpy as np
 
 from karush.core.arrays import Floats, kernel
+from karush.core.tolerances import SOLVE_ROUNDING
 from karush.linalg.kkt import KktSystem
 from karush.linalg.shifted_kkt import ShiftedKkt, factor, shifted_kkt, solve
 from karush.qp.interior_point.layout import Triangle, portable
 from karush.qp.interior_point.model import Model
 
 _REFINEMENTS = 4
-_ROUNDING = 1e-13
 # Unless the system is small, pivoting is much slower, so more regularisation gets its chance first.
 _SETBACKS_BEFORE_PIVOTING = 8
 _SMALL = 100
@@ -117,10 +117,13 @@ def remainder(
             longest = max(longest, abs(solution[row]))
         else:
             heaviest = max(heaviest, abs(solution[row]))
-    dual_room, primal_room = dual_room + _ROUNDING * heaviest, primal_room + _ROUNDING * longest
+    dual_room, primal_room = (
+        dual_room + SOLVE_ROUNDING * heaviest,
+        primal_room + SOLVE_ROUNDING * longest,
+    )
     error = 0.0
     for row in range(len(rhs)):
-        room = (dual_room if row < n else primal_room) + _ROUNDING * abs(rhs[row])
+        room = (dual_room if row < n else primal_room) + SOLVE_ROUNDING * abs(rhs[row])
         if not abs(left[row]) <= error * room:
             error = abs(left[row]) / room if np.isfinite(left[row]) else np.inf
     return error

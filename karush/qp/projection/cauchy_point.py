@@ -7,9 +7,7 @@ import numpy as np
 from karush.core.arrays import Floats, Indices, kernel, largest
 from karush.core.iterate import Unbounded
 from karush.core.sparse import Matrix
-
-# A sum this small beside its terms is rounding error.
-_ROUNDING = 1e-14
+from karush.core.tolerances import SUM_ROUNDING
 
 
 class BoxQp(NamedTuple):
@@ -68,11 +66,11 @@ def path_minimum(
         return x, length
     # Whether the last piece has an end is decided on fresh sums, free of the walk's rounding.
     slope, curvature = float(box.gradient(x) @ ray), float(ray @ box.hessian.times(ray))
-    flat = _ROUNDING * (np.abs(ray) @ box.term_sizes(ray))
+    flat = SUM_ROUNDING * (np.abs(ray) @ box.term_sizes(ray))
     if curvature > flat:
         further = max(0.0, -slope / curvature)
         return x + further * ray, length + further
-    level = _ROUNDING * (np.abs(ray) @ (box.term_sizes(x) + np.abs(box.q)))
+    level = SUM_ROUNDING * (np.abs(ray) @ (box.term_sizes(x) + np.abs(box.q)))
     if curvature < -flat or slope < -level:
         raise Unbounded(x, ray / largest(ray))
     return x, length

@@ -3,10 +3,11 @@
 import numpy as np
 
 from karush.core.arrays import Floats, largest
+from karush.core.tolerances import CANCELLATION, EPSILON
 from karush.globalization.line_search import backtrack, decreases_enough
 from karush.nlp.penalty.inner.model import Step
 from karush.nlp.penalty.inner.newton_system import NewtonSystem
-from karush.nlp.penalty.inner.subproblem import ROUNDING, Point, Subproblem
+from karush.nlp.penalty.inner.subproblem import Point, Subproblem
 from karush.qp.projection.cauchy_point import advance
 
 # A subproblem whose value falls below this is unbounded.
@@ -15,8 +16,6 @@ BOTTOMLESS = -2e20
 _REACH = 100.0
 _CORRECTIONS = 3
 _SHORTEST = 1e-12
-# Sums that cancel, as in a fit, can be wrong by this fraction. It must not block the last steps.
-_CANCELLATION = 1e-11
 
 
 class Search:
@@ -29,7 +28,7 @@ class Search:
         slopes = np.abs(subproblem.slopes(point.v))
         objective = abs(self._value) + np.abs(point.gradient) @ np.abs(point.x)
         # Changes of the value below this are rounding errors.
-        self.noise = 10 * float(ROUNDING * objective + slopes @ point.noise)
+        self.noise = 10 * float(2 * EPSILON * objective + slopes @ point.noise)
 
     def descend(self, step: Step) -> tuple[Point, float] | None:
         """A point of sufficient decrease, and the step length that led to it."""
@@ -37,8 +36,10 @@ class Search:
         first = min(
             self._longest(step.direction), _REACH * max(1.0, largest(point.x)) / (size or 1)
         )
-        if -step.slope <= _CANCELLATION * abs(self._value):
-            self.noise += _CANCELLATION * abs(self._value)
+        # Cancellation must not block the last steps.
+        cancelled = 0.1 * CANCELLATION * abs(self._value)
+        if -step.slope <= cancelled:
+            self.noise += cancelled
         length = backtrack(
             lambda t: self._trial(step.direction, t, t * step.slope),
             self._value,

@@ -9,10 +9,8 @@ import numpy as np
 from karush.core.arrays import Floats
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
+from karush.core.tolerances import EPSILON
 from karush.nlp.penalty.inner.terms import BarrierTerm, Penalty
-
-# The relative error of a computed function, against the size of its terms.
-ROUNDING = 4e-16
 
 
 class Point(NamedTuple):
@@ -62,7 +60,7 @@ class Subproblem:
         weighted = gradient if self.with_objective else np.zeros(len(x))
         if not np.isfinite(self._weighted(objective) + weighted.sum() + terms.sum()):
             return None
-        noise = ROUNDING * np.concatenate([terms, sizes])
+        noise = 2 * EPSILON * np.concatenate([terms, sizes])
         return Point(x, evaluation, weighted, np.concatenate([rows, x]), noise)
 
     def value(self, x: Floats, objective: float, rows: Floats) -> float:
