@@ -24,13 +24,14 @@ _IN_JSON: dict[Any, Any] = {float: float | None, Floats: list[float | None]}
 def _in_json(annotation: Any) -> Any:
     if annotation in _IN_JSON:
         return _IN_JSON[annotation]
-    origin: Any = get_origin(annotation)
-    parts = get_args(annotation)
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is NotRequired:
+        return _in_json(parts[0]) | None
     if origin in (Union, UnionType):
         return reduce(or_, map(_in_json, parts))
     if origin in (list, dict):
         return origin[tuple(map(_in_json, parts))]
-    return _in_json(parts[0]) | None if origin is NotRequired else annotation
+    return annotation
 
 
 def _descriptions(source: type) -> dict[str, str]:
