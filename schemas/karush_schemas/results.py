@@ -51,7 +51,8 @@ def _fields_of(source: type, without: str = "") -> Callable[[type[Model]], type[
         descriptions = _descriptions(source)
         fields: dict[str, Any] = {}
         for name, annotation in source.__annotations__.items():
-            default: Any = None if get_origin(annotation) is NotRequired else ...
+            origin: Any = get_origin(annotation)
+            default: Any = None if origin is NotRequired else ...
             fields[name] = _in_json(annotation), Field(default, description=descriptions[name])
         fields.pop(without, None)
         derived = _IN_JSON[source] = create_model(
