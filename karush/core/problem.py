@@ -11,6 +11,8 @@ from karush.core.names import Names
 from karush.core.sparse import Matrix, Pattern
 
 NO_BOUND = 1e19
+# The lower and upper bounds, and then the rows' lower and upper sides.
+Sides = tuple[Floats, Floats, Floats, Floats]
 
 
 class Functions(Protocol):
@@ -84,6 +86,10 @@ class Problem:
     @property
     def m(self) -> int:
         return len(self.row_lower)
+
+    @property
+    def sides(self) -> Sides:
+        return self.lower, self.upper, self.row_lower, self.row_upper
 
     @property
     def has_inequalities(self) -> bool:

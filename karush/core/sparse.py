@@ -8,6 +8,9 @@ import scipy.sparse as sp
 
 from karush.core.arrays import Floats, Indices, kernel
 
+# A matrix's row starts, columns and values as a plain tuple, which kernels take quickly.
+Arrays = tuple[Indices, Indices, Floats]
+
 
 class Pattern(NamedTuple):
     """Where a matrix has entries: row by row, with columns sorted and distinct in each row."""
@@ -47,6 +50,13 @@ class Matrix(NamedTuple):
         rows.sum_duplicates()
         indptr, indices = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
         return Matrix(Pattern(indptr, indices, rows.shape[1]), rows.data)
+
+    @property
+    def arrays(self) -> Arrays:
+        return self.pattern.indptr, self.pattern.indices, self.values
+
+    def magnitudes(self) -> "Matrix":
+        return Matrix(self.pattern, np.abs(self.values))
 
     def times(self, x: Floats) -> Floats:
         return _times(self.pattern.indptr, self.pattern.indices, self.values, x)

@@ -29,7 +29,8 @@ class TapeFunctions:
         n, m = graph.variables, np.size(rows)
         roots = np.empty(m + 1, np.int32)
         roots[0], roots[1:] = objective, rows
-        tape = make_tape(graph, roots, sense)
+        self.limits = limits
+        self.tape = tape = make_tape(graph, roots, sense)
         checkpoint()
         gradients = plan_gradients(tape, limits)
         plan = gradients.rows
@@ -56,6 +57,7 @@ class TapeFunctions:
 
         values = np.zeros(len(tape.degrees))
         self._sweep = (tape.runs, *tape.graph[1:5], values, slots[partials], slots[curvatures])
+        self._values = values
         self._x, self._roots = values[:n], values[len(values) - m - 1 :]
         gradient = slice(plan.starts.item(gradients.first_root), jacobian.start)
         self._gradient = (slots[gradient], plan.columns[gradient])
@@ -66,6 +68,11 @@ class TapeFunctions:
     def values(self, x: Floats) -> tuple[float, Floats]:
         self._move_to(x)
         return self._roots.item(0), self._roots[1:].copy()
+
+    def node_values(self, x: Floats) -> Floats:
+        """The value of each node of the tape."""
+        self._move_to(x)
+        return self._values.copy()
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         self._differentiate(x)

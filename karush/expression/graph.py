@@ -56,7 +56,7 @@ class GraphBuilder:
         self._variables = variables
         self._limits = limits
         self._nodes = self._edges = 0
-        self._blocks: list[tuple[Operator, int, ArrayLike, ArrayLike, Indices, ArrayLike]] = []
+        self._blocks: list[tuple[ArrayLike, int, ArrayLike, ArrayLike, Indices, ArrayLike]] = []
         self._add(Operator.VARIABLE, variables, 0, ())
 
     def require_room(self, nodes: int) -> None:
@@ -118,6 +118,15 @@ class GraphBuilder:
         result[lengths > 0] = nodes
         return result.reshape(np.shape(counts))
 
+    def include(self, graph: Graph, variables: ArrayLike) -> Indices:
+        """Copy a graph, with these nodes for its variables. Gives the new id of each node."""
+        n, count = graph.variables, len(graph.operators) - graph.variables
+        copies = np.arange(self._nodes, self._nodes + count, dtype=np.int32)
+        ids = np.concatenate([np.asarray(variables, np.int32), copies])
+        counts, operands = np.diff(graph.offsets[n:]), ids[graph.operands]
+        self._add(graph.operators[n:], count, counts, operands, graph.weights, graph.constants[n:])
+        return ids
+
     def build(self) -> Graph:
         operators, constants, offsets, operands, weights = empty_arrays(self._nodes, self._edges)
         node = edge = 0
@@ -133,7 +142,7 @@ class GraphBuilder:
 
     def _add(
         self,
-        operator: Operator,
+        operator: ArrayLike,
         size: int,
         counts: ArrayLike,
         operands: ArrayLike,
