@@ -71,7 +71,7 @@ class BarrierWeight:
             affine.v, affine.z, affine.primal_limit, affine.dual_limit,
         )  # fmt: skip
         centering = min(1.0, total / errors.total_product) ** 3
-        if newton.shift:
+        if newton.correction.shift:
             floor = min(errors.mean_product, max(errors.primal, errors.dual) / _SOLVED**2)
             self._set(max(floor, max(centering, _NONCONVEX_CENTERING) * errors.mean_product))
             return newton.step(point, self.value, residual)

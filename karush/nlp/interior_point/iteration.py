@@ -30,7 +30,9 @@ class BarrierIteration:
             step = self.newton.factor_and_step(self.point, self.weight.value, self.weight.value)
             accepted = step and self.line_search.search(self.point, step, self.weight.value)
         if accepted is not None:
-            self.point = self._deflated(accepted.point) if self.newton.shift else accepted.point
+            self.point = (
+                self._deflated(accepted.point) if self.newton.correction.shift else accepted.point
+            )
             self.tiny_steps = self.tiny_steps + 1 if accepted.kind == "tiny" else 0
         return accepted
 

@@ -48,6 +48,6 @@ def _report(barrier: BarrierIteration, accepted: Accepted | None, accuracy: Accu
         return Iterate(x, y, z, None, None, details, point.evaluation, unsettled)
     details["step"] = accepted.kind
     if accepted.kind != "restoration":
-        details["regularization"] = barrier.newton.shift
+        details["regularization"] = barrier.newton.correction.shift
         details["inertia"] = list(barrier.newton.system.inertia)
     return Iterate(x, y, z, accepted.norm, accepted.length, details, point.evaluation, unsettled)

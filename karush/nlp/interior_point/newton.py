@@ -7,15 +7,14 @@ import numpy as np
 from karush.core.arrays import Floats, largest
 from karush.core.interrupts import checkpoint
 from karush.core.iterate import NoValue
+from karush.linalg.inertia_correction import InertiaCorrection
 from karush.linalg.kkt import KktSystem
 from karush.nlp.interior_point import kernels
 from karush.nlp.interior_point.slack_form import Point, SlackForm
 
 NO_CORRECTION = np.zeros((2, 0))
 
-_FIRST_SHIFT = 1e-4
-_LEAST_SHIFT = 1e-20
-_LARGEST_SHIFT = 1e20
+_LEAST_SHIFT, _LARGEST_SHIFT = 1e-20, 1e20
 # A solve with a larger residual than this is taken for that of a singular matrix.
 _SINGULAR = 1e-5
 # After this many singular matrices in a row, the rows are taken to be dependent everywhere.
@@ -39,9 +38,9 @@ class Newton:
         functions, equalities = form.functions, form.fixed[form.n :]
         self.system = KktSystem(functions.hessian_pattern, functions.jacobian_pattern, equalities)
         self._wanted = (form.n, form.m, 0)
-        # What was added to the Hessian, and subtracted from the rows' block.
-        self.shift = self._dual_shift = 0.0
-        self._last_shift = 0.0
+        self.correction = InertiaCorrection(growth=8, decay=1 / 3, first=1e-4, fast_growth=100)
+        # What is subtracted from the rows' block.
+        self._dual_shift = 0.0
         self._shift_grew = False
         self._singular_run = self._rejections = 0
         self._has_equalities = bool(equalities.any())
@@ -51,19 +50,20 @@ class Newton:
 
         The step aims the products of distance and multiplier at `target`.
         """
-        hessian = self._form.hessian(point)
+        hessian, correction = self._form.hessian(point), self.correction
         least_dual_shift = 1e-8 * weight**0.25
         self._dual_shift = least_dual_shift if self._singular_run >= _DEPENDENT else 0.0
-        self.shift = self._first_shift() if self._shift_grew else 0.0
+        correction.restart()
+        if self._shift_grew:
+            correction.increase(_LEAST_SHIFT)
         self._shift_grew = False
-        while self.shift <= _LARGEST_SHIFT:
+        while correction.shift <= _LARGEST_SHIFT:
             if self._factor(point, hessian):
                 step = self.step(point, target, point.primal.residual)
                 if self.system.inertia == self._wanted and self.system.residual <= _SINGULAR:
-                    self._last_shift = self.shift or self._last_shift
                     self._singular_run = self._singular_run + 1 if self._dual_shift else 0
                     return step
-            elif not self.shift and not largest(hessian) < np.inf:
+            elif not correction.shift and not largest(hessian) < np.inf:
                 raise NoValue(point.primal.v[: self._form.n])
             checkpoint()
             _, negative, zero = self.system.inertia
@@ -72,11 +72,10 @@ class Newton:
                 self._dual_shift = least_dual_shift
             elif negative < self._form.m and not zero and self._dual_shift < 1e-4:
                 self._dual_shift *= 100
-            elif self.shift:
-                self.shift *= 8 if 0 < self.shift < 1e5 * self._last_shift else 100
-                self._shift_grew = True
             else:
-                self.shift = self._first_shift()
+                self._shift_grew = correction.shift > 0
+                correction.increase(_LEAST_SHIFT)
+        correction.shift = 0.0  # A shift that failed is no guide to the next.
         return None
 
     def step(
@@ -85,12 +84,12 @@ class Newton:
         """Another step from the same factorisation."""
         form, v, terms = self._form, point.primal.v, point.terms
         rhs, full = kernels.right_side(
-            v, form.bounds, form.fixed, terms, residual, self.shift, target, correction
+            v, form.bounds, form.fixed, terms, residual, self.correction.shift, target, correction
         )
         fraction = max(0.99, 1 - target)
         return Step(*kernels.expand_step(
             self.system.solve(rhs), full, v, point.z, form.bounds, form.fixed, terms,
-            form.n, self.shift, target, correction, fraction,
+            form.n, self.correction.shift, target, correction, fraction,
         ))  # fmt: skip
 
     def least_squares_multipliers(self, point: Point) -> Floats | None:
@@ -102,13 +101,10 @@ class Newton:
         y = self.system.solve(point.terms[1] - point.z[0] + point.z[1], 1e-4)[n:]
         return y if self.system.inertia == self._wanted else None
 
-    def _first_shift(self) -> float:
-        return max(_LEAST_SHIFT, self._last_shift / 3) if self._last_shift else _FIRST_SHIFT
-
     def _factor(self, point: Point, hessian: Floats) -> bool:
         form = self._form
         primal, dual = kernels.diagonals(
-            point.terms, form.fixed, form.n, self.shift, self._dual_shift
+            point.terms, form.fixed, form.n, self.correction.shift, self._dual_shift
         )
         if self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted:
             return True

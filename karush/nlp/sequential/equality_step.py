@@ -8,10 +8,10 @@ from karush.core.arrays import Floats, Indices, largest
 from karush.core.interrupts import checkpoint
 from karush.core.sparse import Pattern
 from karush.linalg.held_kkt import HeldKkt, Stationary
+from karush.linalg.inertia_correction import InertiaCorrection
 from karush.nlp.sequential.linearization import Solution, model_value
 from karush.qp.active_set.working_set import AT_LOWER, AT_UPPER, FREE, Qp
 
-_SHIFT_GROWTH = 6.0
 _ROUNDS = 5
 
 
@@ -31,7 +31,7 @@ class EqualityStep:
 
     def __init__(self, hessian: Pattern, jacobian: Pattern) -> None:
         self._kkt = HeldKkt(hessian, jacobian)
-        self.shift = self._last_shift = 0.0
+        self.correction = InertiaCorrection(growth=6, decay=0.1)
 
     def unshifted(self, qp: Qp, states: Indices) -> Stationary | None:
         """The minimum, if the Hessian as it stands has one on the working set."""
@@ -42,16 +42,19 @@ class EqualityStep:
 
     def solve(self, qp: Qp, states: Indices, radius: float) -> Stationary | None:
         held, sides = abs(states) == 1, held_sides(qp, states)
-        self.shift, found = 0.0, None
+        correction, found = self.correction, None
+        least = 1e-12 * max(1.0, largest(qp.hessian.values))
+        correction.restart()
         for _ in range(60):
             checkpoint()
-            if not self._kkt.factor(qp.hessian, self.shift, qp.rows, held):
-                self.shift = _SHIFT_GROWTH * self.shift or self._first_shift(qp)
+            if not self._kkt.factor(qp.hessian, correction.shift, qp.rows, held):
+                correction.increase(least)
                 continue
             previous, found = found, self._kkt.solve(qp.linear, sides)
             size = largest(found.step)
             if not math.isfinite(size):
-                self.shift, found = _SHIFT_GROWTH * self.shift or self._first_shift(qp), None
+                correction.increase(least)
+                found = None
                 continue
             if size <= 1.2 * radius:
                 break
@@ -62,8 +65,7 @@ class EqualityStep:
                 break
             if previous is not None and size > 0.9 * largest(previous.step):
                 break
-            self.shift += float(found.step @ found.step / response) * (size / radius - 1)
-        self._last_shift = self.shift or self._last_shift
+            correction.shift += float(found.step @ found.step / response) * (size / radius - 1)
         return found
 
     def improve(self, qp: Qp, start: Solution, penalty: float) -> Solution:
@@ -85,23 +87,14 @@ class EqualityStep:
             multipliers = np.concatenate((found.z, found.y + prices))
             for trial in reversed(trials):
                 if (value := model_value(qp, trial, penalty)) <= least + rounding:
-                    exact = length == 1 and self.shift == 0
-                    best, least = (
-                        Solution(
-                            trial,
-                            multipliers if exact else start.multipliers,
-                            states if exact else start.states,
-                        ),
-                        value,
-                    )
+                    exact = length == 1 and not self.correction.shift
+                    reached = Solution(trial, multipliers, states)
+                    best, least = reached if exact else start._replace(direction=trial), value
             if length == 1:
                 break
             corner, states = trials[0], states.copy()
             states[blocking] = side
         return best
-
-    def _first_shift(self, qp: Qp) -> float:
-        return max(0.1 * self._last_shift, 1e-12 * largest(qp.hessian.values), 1e-12)
 
 
 def _first_block(qp: Qp, states: Indices, start: Floats, end: Floats) -> tuple[float, int, int]:

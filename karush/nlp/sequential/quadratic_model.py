@@ -7,6 +7,7 @@ import numpy as np
 from karush.core.arrays import Indices, largest
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.globalization.steps import Point, Step
+from karush.linalg.inertia_correction import InertiaCorrection
 from karush.nlp.sequential.hessians import Hessian
 from karush.nlp.sequential.linearization import (
     QpSolver,
@@ -88,17 +89,19 @@ class QuadraticModel:
 class ConvexifiedModel(QuadraticModel):
     """For a line search: adds a multiple of I to the Hessian until the step leads downhill."""
 
-    _last_shift = 0.0
+    def __init__(self, hessian: Hessian, solver: QpSolver, *, relax: bool) -> None:
+        super().__init__(hessian, solver, relax=relax)
+        self._correction = InertiaCorrection(growth=4, decay=1 / 4)
 
     def step(self, point: Point, radius: float) -> Step | None:
-        qp, shift = linearize(point, self.hessian.at(point), self.hessian.weight, radius), 0.0
+        qp = linearize(point, self.hessian.at(point), self.hessian.weight, radius)
+        size, correction = largest(qp.hessian.values), self._correction
         step = self._step(point, qp, radius)
-        size = largest(qp.hessian.values)
-        while step is not None and not self._descends(point, step) and shift < len(point.x) * size:
-            shift = 4 * shift or max(0.25 * self._last_shift, 1e-10 * size)
-            step = self._step(point, shifted(qp, shift), radius)
-        self._last_shift = shift or self._last_shift
-        self._figures["hessian_shift"] = shift
+        correction.restart()
+        while step and not self._descends(point, step) and correction.shift < len(point.x) * size:
+            correction.increase(1e-10 * size)
+            step = self._step(point, shifted(qp, correction.shift), radius)
+        self._figures["hessian_shift"] = correction.shift
         return step
 
     def _descends(self, point: Point, step: Step) -> bool:

@@ -94,7 +94,7 @@ class LinearQuadraticModel:
             "working_set_size": int((abs(self._states) == 1).sum()),
             "lp_radius": self._lp_radius,
             "simplex_iterations": iterations,
-            "hessian_shift": float(self._equality.shift),
+            "hessian_shift": float(self._equality.correction.shift),
         }
 
     def _solve_lp(self, point: Point, qp: Qp) -> Solution | None:

@@ -17,6 +17,7 @@ from karush.core.interrupts import checkpoint
 from karush.core.iterate import Accuracy, Ending, Iterate
 from karush.core.problem import Problem
 from karush.core.sparse import Pattern
+from karush.linalg.inertia_correction import InertiaCorrection
 from karush.linalg.kkt import KktSystem
 from karush.nlp.sequential.dense_solver import DenseSolver
 from karush.nlp.sequential.elastic_rows import with_elastic_rows
@@ -54,7 +55,7 @@ class SparseSolver:
 
     def __init__(self) -> None:
         self._systems: tuple[EqualityStep, KktSystem] | None = None
-        self._last_shift = 0.0
+        self._correction = InertiaCorrection(growth=3, decay=1 / 9)
 
     def solve(
         self, qp: Qp, guess: Indices, penalty: float = math.inf, *, relax: bool = False
@@ -80,15 +81,14 @@ class SparseSolver:
 
     def _convexified(self, system: KktSystem, qp: Qp) -> Qp:
         """Add to the curved variables' diagonal until the inertia is right."""
-        hessian, n, nothing = qp.hessian, len(qp.linear), np.zeros(0)
+        hessian, n, empty = qp.hessian, len(qp.linear), np.zeros(0)
         sizes = hessian._replace(values=abs(hessian.values)).symmetric_times(np.ones(n))
-        curved, shift = sizes > 0, 0.0
-        rounding = np.where(curved, 1e-10 * hessian.values[hessian.pattern.indptr[1:] - 1], 1.0)
-        while system.factor(hessian.values, rounding + shift, nothing, nothing).positive < n:
-            checkpoint()
-            shift = 3 * shift or max(self._last_shift / 9, 1e-8 * largest(sizes))
-        self._last_shift = shift or self._last_shift
-        return shifted(qp, np.where(curved, 1.01 * shift, 0.0)) if shift else qp
+        curved, correction = sizes > 0, self._correction
+        margin = np.where(curved, 1e-10 * hessian.values[hessian.pattern.indptr[1:] - 1], 1.0)
+        correction.restart()
+        while system.factor(hessian.values, margin + correction.shift, empty, empty).positive < n:
+            correction.increase(1e-8 * largest(sizes))
+        return shifted(qp, 1.01 * correction.shift * curved) if correction.shift else qp
 
 
 def _exchange(equality: EqualityStep, qp: Qp, states: Indices, penalty: float) -> Solution | None:
@@ -104,16 +104,13 @@ def _exchange(equality: EqualityStep, qp: Qp, states: Indices, penalty: float) -
         low, high, held = values < qp.lower - slack, values > qp.upper + slack, abs(states) == 1
         if (held & (low | high)).any():
             return None
+        wrong_sign = multipliers * states < -1e-10 * largest(pulled.linear)
+        risen = (states == BELOW) & (values > qp.lower + slack)
+        fallen = (states == ABOVE) & (values < qp.upper - slack)
         revised = states.copy()
-        revised[
-            held & (multipliers * states < -1e-10 * largest(pulled.linear)) & (qp.lower < qp.upper)
-        ] = FREE
-        revised[((states == FREE) & low) | ((states == BELOW) & (values > qp.lower + slack))] = (
-            AT_LOWER
-        )
-        revised[((states == FREE) & high) | ((states == ABOVE) & (values < qp.upper - slack))] = (
-            AT_UPPER
-        )
+        revised[held & wrong_sign & (qp.lower < qp.upper)] = FREE
+        revised[((states == FREE) & low) | risen] = AT_LOWER
+        revised[((states == FREE) & high) | fallen] = AT_UPPER
         revised[n:][found.y > penalty], revised[n:][found.y < -penalty] = BELOW, ABOVE
         earlier, misplaced = misplaced, int(np.count_nonzero(revised != states))
         if not misplaced:
@@ -166,8 +163,6 @@ def _interior(qp: Qp, penalty: float) -> Solution | None:
     states[qp.lower == qp.upper] = AT_LOWER
     if math.isfinite(penalty):
         priced = abs(best.y) > 0.999 * penalty / price
-        states[n:][priced & (above[n:] < -1e-8)], states[n:][priced & (below[n:] < -1e-8)] = (
-            BELOW,
-            ABOVE,
-        )
+        states[n:][priced & (above[n:] < -1e-8)] = BELOW
+        states[n:][priced & (below[n:] < -1e-8)] = ABOVE
     return Solution(direction, price * multipliers, states.astype(np.int32))

@@ -109,7 +109,7 @@ class Minimizer:
         return Matrix(functions.hessian_pattern, np.where(np.isfinite(values), values, 0.0))
 
     def _learn(self, bfgs: DampedBfgs, before: Point, after: Point, multipliers: Floats) -> None:
-        if self.system.shift:  # Rounding has made the estimate indefinite.
+        if self.system.correction.shift:  # Rounding has made the estimate indefinite.
             bfgs.reset()
         step = after.x - before.x
         change = after.lagrangian_gradient(multipliers) - before.lagrangian_gradient(multipliers)

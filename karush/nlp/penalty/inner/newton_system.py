@@ -6,12 +6,12 @@ JᵀDJ is never formed, so the matrix stays sparse, and a large penalty does not
 import numpy as np
 
 from karush.core.arrays import Floats, Mask, largest
-from karush.core.interrupts import checkpoint
 from karush.core.sparse import Matrix, Pattern, indices_of
 from karush.linalg.conjugate_gradients import Operator
+from karush.linalg.inertia_correction import InertiaCorrection
 from karush.linalg.kkt import KktSystem
 
-_FIRST_SHIFT, _SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-30, 1e40
+_LEAST_SHIFT, _LARGEST_SHIFT = 1e-30, 1e40
 # Up to this many variables, eigenvalues are computed outright.
 _DENSE_SPECTRUM = 100
 _POWER_STEPS, _INVERSE_STEPS = 8, 30
@@ -24,16 +24,16 @@ class NewtonSystem:
         self._kkt = KktSystem(hessian, jacobian)
         self._n, self._m = hessian.rows, jacobian.rows
         self._hessian_rows, self._jacobian_rows = hessian.entry_rows(), jacobian.entry_rows()
-        # The multiple of the identity that was added to H, now and when it was last needed.
-        self.shift = self._last_shift = 0.0
+        self.correction = InertiaCorrection(growth=8, decay=1 / 4, first=1e-4)
 
     def load(self, hessian: Matrix, jacobian: Matrix) -> None:
         self.hessian, self._jacobian = hessian, jacobian
 
     def factor(self, curvatures: Floats, held: Mask) -> None:
-        """Raise `shift` until the matrix is positive definite in the variables that are free."""
-        m, free = self._m, ~held
-        self.curvatures, self._free, self.shift = curvatures, free, 0.0
+        """Shift H until the matrix is positive definite in the variables that are free."""
+        m, free, correction = self._m, ~held, self.correction
+        self.curvatures, self._free = curvatures, free
+        correction.restart()
         # Rows are scaled so that neither a zero nor a huge curvature has to be inverted.
         self._scales = np.sqrt(np.minimum(curvatures[:m], 1.0))
         self._dual = 1 / np.maximum(curvatures[:m], 1.0)
@@ -42,21 +42,11 @@ class NewtonSystem:
         if held.any():
             hessian = hessian * (free[self._hessian_rows] & free[self.hessian.pattern.indices])
             jacobian *= free[self._jacobian.pattern.indices]
-        primal = curvatures[m:] + held
-        while self._kkt.factor(hessian, primal + self.shift, jacobian, self._dual)[:2] != (
-            self._n,
-            m,
-        ):
-            checkpoint()
-            if self.shift:
-                self.shift *= 8
-            else:
-                self.shift = (
-                    max(self._last_shift / 4, _SMALLEST_SHIFT) if self._last_shift else _FIRST_SHIFT
-                )
-            if self.shift > _LARGEST_SHIFT:
+        primal, wanted = curvatures[m:] + held, (self._n, m, 0)
+        while self._kkt.factor(hessian, primal + correction.shift, jacobian, self._dual) != wanted:
+            correction.increase(_LEAST_SHIFT)
+            if correction.shift > _LARGEST_SHIFT:
                 raise np.linalg.LinAlgError("no shift makes the Hessian positive definite")
-        self._last_shift = self.shift or self._last_shift
 
     def solve(self, gradient: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         """For the gradient g + Jᵀ·offsets, the step p and offsets + DJp. Neither sum is formed."""
@@ -73,7 +63,7 @@ class NewtonSystem:
 
     def concave_direction(self) -> Floats | None:
         """A direction of negative curvature, by inverse iteration on the shifted matrix."""
-        if not self.shift:
+        if not self.correction.shift:
             return None
         sizes = Matrix(self.hessian.pattern, np.abs(self.hessian.values))
         direction = self._random_direction()
@@ -100,7 +90,9 @@ class NewtonSystem:
                 return None
             sizes = np.abs(np.linalg.eigvalsh(matrix))
             ratio = sizes.max() / sizes.min() if sizes.min() else np.inf
-            if ratio > 1e14 and not self.shift:  # Rounding has hidden the least eigenvalue.
+            if (
+                ratio > 1e14 and not self.correction.shift
+            ):  # Rounding has hidden the least eigenvalue.
                 ratio = sizes.max() * self._growth(self._inverse_times)
         return float(ratio) if np.isfinite(ratio) else None
 
