@@ -5,6 +5,7 @@ from numba.extending import get_cython_function_address
 
 from karush.core.arrays import Floats, Indices, kernel
 from karush.core.sparse import Pattern
+from karush.linalg.equilibration import ruiz
 from karush.linalg.ldl.backend import Inertia
 from karush.linalg.native import native_routine
 
@@ -52,17 +53,7 @@ def _factor(
     work = np.empty(size * _BLOCK)
     for i in range(size):
         scale[i] = 1.0
-    for _ in range(_SCALING_PASSES):
-        for i in range(size):
-            work[i] = 0.0
-        for i in range(size):
-            for entry in range(indptr[i], indptr[i + 1]):
-                j = indices[entry]
-                magnitude = abs(values[entry]) * scale[i] * scale[j]
-                work[i], work[j] = max(work[i], magnitude), max(work[j], magnitude)
-        for i in range(size):
-            if work[i] > 0:
-                scale[i] /= np.sqrt(work[i])
+    ruiz(indptr, indices, values, scale, _SCALING_PASSES)
     for i in range(size * size):
         factors[i] = 0.0
     for i in range(size):

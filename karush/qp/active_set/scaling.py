@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from karush.core.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats
 from karush.core.sparse import Matrix
+from karush.linalg.equilibration import kkt_triangle, ruiz
 from karush.qp.active_set.working_set import Qp
 
 # Entries that are all but zero must not be blown up to the size of the others.
@@ -11,9 +12,10 @@ LARGEST_EXPONENT = 12
 
 
 def equilibrate(qp: Qp) -> Qp:
-    hessian, rows = qp.hessian, qp.rows
-    n = len(qp.linear)
-    weights = _ruiz(*hessian.pattern[:2], hessian.values, *rows.pattern[:2], rows.values)
+    hessian, rows, n = qp.hessian, qp.rows, len(qp.linear)
+    (indptr, indices, size), values = kkt_triangle(hessian, rows)
+    weights = np.ones(size)
+    ruiz(indptr, indices, values, weights, passes=6)
     weights = np.exp2(np.log2(weights).round().clip(-100, LARGEST_EXPONENT))
     columns = weights[:n]
     factors = np.concatenate((1 / columns, weights[n:]))
@@ -31,33 +33,3 @@ def scaled(matrix: Matrix, left: Floats, right: Floats) -> Matrix:
     """diag(left)·matrix·diag(right)."""
     pattern = matrix.pattern
     return Matrix(pattern, matrix.values * left[pattern.entry_rows()] * right[pattern.indices])
-
-
-@kernel
-def _ruiz(
-    hessian_indptr: Indices,
-    hessian_indices: Indices,
-    hessian: Floats,
-    indptr: Indices,
-    indices: Indices,
-    entries: Floats,
-) -> Floats:
-    """Weights that bring the largest entry of each row of the KKT matrix near 1."""
-    n, m = len(hessian_indptr) - 1, len(indptr) - 1
-    weights, peaks = np.empty(n + m), np.empty(n + m)
-    for i in range(n + m):
-        weights[i], peaks[i] = 1.0, 0.0
-    for _ in range(6):
-        for i in range(n + m):
-            starts, columns, values, row = hessian_indptr, hessian_indices, hessian, i
-            if i >= n:
-                starts, columns, values, row = indptr, indices, entries, i - n
-            for entry in range(starts[row], starts[row + 1]):
-                j = columns[entry]
-                size = abs(values[entry]) * weights[i] * weights[j]
-                peaks[i], peaks[j] = max(peaks[i], size), max(peaks[j], size)
-        for i in range(n + m):
-            if peaks[i] > 0:
-                weights[i] /= np.sqrt(peaks[i])
-            peaks[i] = 0.0
-    return weights

@@ -3,7 +3,8 @@
 import numpy as np
 
 from karush.core.arrays import Floats, Indices, kernel
-from karush.core.sparse import Matrix, Pattern
+from karush.core.sparse import Matrix
+from karush.linalg.equilibration import kkt_triangle, ruiz
 from karush.qp.interior_point.layout import Triangle
 from karush.settings.qp import Scaling
 
@@ -14,20 +15,16 @@ _MANTISSA_BITS = 52
 
 def equilibrate(P: Matrix, A: Matrix, scaling: Scaling) -> tuple[Floats, Triangle]:
     """Scale P and A in place. Gives the factors on x and then on Ax, and the scaled whole."""
-    n, split = A.pattern.columns, len(P.values)
-    indptr = np.concatenate((P.pattern.indptr, A.pattern.indptr[1:] + split))
-    indices = np.concatenate((P.pattern.indices, A.pattern.indices))
-    values = np.concatenate((P.values, A.values))
+    pattern, values = kkt_triangle(P, A)
+    indptr, indices, size = pattern
     triangle = indptr.view(np.uint32), indices.view(np.uint32), values
     if scaling == "geometric":
-        factor = _geometric(
-            Pattern(indptr, indices, n).entry_rows(), indices, values, len(indptr) - 1
-        )
+        factor = _geometric(pattern.entry_rows(), indices, values, size)
     else:
-        factor = np.ones(len(indptr) - 1)
-    _ruiz(triangle, factor, 0 if scaling == "none" else _RUIZ_PASSES)
+        factor = np.ones(size)
+    ruiz(indptr, indices, values, factor, 0 if scaling == "none" else _RUIZ_PASSES)
     _apply(triangle, factor, P.values, A.values)
-    factor[:n] = 1 / factor[:n]
+    factor[: P.pattern.rows] = 1 / factor[: P.pattern.rows]
     return factor, triangle
 
 
@@ -45,31 +42,12 @@ def _geometric(rows: Indices, columns: Indices, values: Floats, size: int) -> Fl
 
 
 @kernel
-def _ruiz(triangle: Triangle, factor: Floats, passes: int) -> None:
-    """Adjust the factors to bring the largest entry of each row and column near 1."""
-    indptr, indices, values = triangle
-    norm = np.zeros(len(factor))
-    for _ in range(passes):
-        for row in range(len(factor)):
-            own = 0.0
-            for entry in range(indptr[row], indptr[row + 1]):
-                column = indices[entry]
-                size = abs(values[entry]) * factor[row] * factor[column]
-                own, norm[column] = max(own, size), max(norm[column], size)
-            norm[row] = max(norm[row], own)
-        for i in range(len(factor)):
-            if norm[i] > 0:
-                factor[i] /= np.sqrt(norm[i])
-            norm[i] = 0.0
+def _apply(triangle: Triangle, factor: Floats, P: Floats, A: Floats) -> None:
     # Clearing the mantissa of √2 times a number leaves the nearest power of two.
     bits = factor.view(np.int64)
     for i in range(len(factor)):
         factor[i] *= np.sqrt(2.0)
         bits[i] &= -1 << _MANTISSA_BITS
-
-
-@kernel
-def _apply(triangle: Triangle, factor: Floats, P: Floats, A: Floats) -> None:
     indptr, indices, values = triangle
     for row in range(len(factor)):
         for entry in range(indptr[row], indptr[row + 1]):
