@@ -6,6 +6,7 @@ turn a problem with a minimum into an unbounded one.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,11 @@ from karush.nlp.interior_point import interior_point
 from karush.nlp.penalty.inner.interior import drawn_in
 from karush.nlp.penalty.inner.minimizer import least_violation
 from karush.nlp.penalty.inner.rounds import Rounds
-from karush.nlp.reduction import Reduction
 from karush.qp.equality.program import LinearEqualities
 from karush.qp.lp.auxiliary import linear_program
 from karush.qp.lp.contradiction import contradictions
 from karush.qp.lp.recession import RunawayWatch
+from karush.reformulations.reduced import Reduced
 from karush.settings import Elimination, InteriorPoint
 from karush.settings.nlp import Unconstrained
 
@@ -53,14 +54,15 @@ def elimination(
     for y in contradictions(linear, problem.lower, problem.upper):
         if farkas_proof(problem, y, accuracy.tolerance) is not None:
             raise Infeasible(y)
-    reduction = Reduction(problem, equalities, basis)
-    details = _figures(problem, equalities, basis, reduction.origin)
-    first = reduction.reduce(replace(start, x=_within_bounds(problem, equalities, basis, start.x)))
+    reduced = Reduced(problem, basis, equalities.b, equalities.rows, equalities.redundant_rows)
+    details = _figures(problem, equalities, basis, reduced.origin)
+    first = replace(start, x=_within_bounds(problem, equalities, basis, start.x))
     if not basis.dimension:
-        yield replace(reduction.expand(replace(first, y=0 * first.y)), details=details)
+        only = reduced.forward(replace(first, y=0 * first.y, z=0 * first.z))
+        yield replace(reduced.back(only), details=details)
         raise Stalled("the linear equalities leave one point only")
     watch = RunawayWatch(problem, start.x, accuracy.tolerance)
-    for iterate in reduction.expand_all(_solve(reduction.problem, first, accuracy)):
+    for iterate in reduced.run(partial(_solve, accuracy=accuracy), first):
         watch.check(iterate.x)
         yield replace(iterate, details=iterate.details | details)
         details = {"null_space_dimension": basis.dimension}

@@ -2,8 +2,8 @@
 
 from karush.globalization.filter import Filter
 from karush.nlp.interior_point import kernels
+from karush.nlp.interior_point.barrier_problem import Point, SlackForm
 from karush.nlp.interior_point.newton import Newton, Step
-from karush.nlp.interior_point.slack_form import Point, SlackForm
 
 # A barrier problem counts as solved when its error is this many times μ (equation 7).
 _SOLVED = 10.0
@@ -54,7 +54,7 @@ class BarrierWeight:
     def _choose_mode(self, point: Point, stuck: bool) -> None:
         if not (self.is_free or self._is_solved(point)):
             return
-        violation, objective = point.primal.violation, point.primal.scaled_objective
+        violation, objective = point.primal.violation, point.primal.objective
         margin = 1e-5 * min(1.0, point.errors.at(0.0))
         if not stuck and self._progress.accepts(violation + margin, objective + margin):
             self.is_free = True
@@ -67,9 +67,8 @@ class BarrierWeight:
             return None
         errors, residual = point.errors, point.primal.residual
         total, second_order = kernels.products_after(
-            point.primal.v, point.z, self._form.bounds,
-            affine.v, affine.z, affine.primal_limit, affine.dual_limit,
-        )  # fmt: skip
+            point.terms, affine.v, affine.z, affine.primal_limit, affine.dual_limit
+        )
         centering = min(1.0, total / errors.total_product) ** 3
         if newton.correction.shift:
             floor = min(errors.mean_product, max(errors.primal, errors.dual) / _SOLVED**2)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from karush.core.arrays import largest
+from karush.nlp.interior_point.barrier_problem import Point, SlackForm
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.line_search import Accepted, FilterLineSearch
 from karush.nlp.interior_point.newton import Newton
-from karush.nlp.interior_point.slack_form import Point, SlackForm
 
 # Multipliers this many times the gradient are compared with their least-squares estimate.
 _INFLATED = 1e3
@@ -38,8 +38,8 @@ class BarrierIteration:
 
     def _deflated(self, point: Point) -> Point:
         """A shifted Hessian inflates y, which calls for a larger shift; refitting y breaks that."""
-        size, form = largest(point.y), self.form
-        if size < max(2 * self._refitted_size, _INFLATED * max(1.0, largest(point.terms[0]))):
+        size, form, steepest = largest(point.y), self.form, largest(point.terms.gradient)
+        if size < max(2 * self._refitted_size, _INFLATED * max(1.0, steepest)):
             return point
         bare = form.linearize(point.primal, np.zeros(form.m), point.z)
         y = self.newton.least_squares_multipliers(bare)

@@ -5,6 +5,8 @@ upper bounds, and `z` the multipliers of those bounds, in two rows each. A fixed
 an equality's slack, has no bounds and never moves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from karush.core.arrays import Floats, Indices, Mask, kernel
@@ -14,6 +16,19 @@ from karush.core.tolerances import EPSILON
 _DAMPING = 1e-5
 # How far z may stray from μ / distance (equation 16).
 _SPREAD = 1e10
+
+
+class Terms(NamedTuple):
+    """What Newton's equations at a point are made of, beside the Hessian and the Jacobian."""
+
+    v: Floats
+    z: Floats
+    bounds: Floats
+    fixed: Mask
+    # ∇f, ∇f − Jᵀy, and Σ, the sum of z / distance. They are 0 where v is fixed.
+    gradient: Floats
+    lagrangian: Floats
+    sigma: Floats
 
 
 @kernel
@@ -39,12 +54,12 @@ def move(v: Floats, step: Floats, length: float, bounds: Floats) -> tuple[Floats
 
 
 @kernel
-def violation(v: Floats, rows: Floats, row_scale: Floats) -> tuple[Floats, float]:
-    """c(x) − s in scaled units, and its ℓ1 norm."""
+def violation(v: Floats, rows: Floats) -> tuple[Floats, float]:
+    """c(x) − s, and its ℓ1 norm."""
     n = len(v) - len(rows)
     residual, total = np.empty(len(rows)), 0.0
     for i in range(len(rows)):
-        residual[i] = row_scale[i] * rows[i] - v[n + i]
+        residual[i] = rows[i] - v[n + i]
         total += abs(residual[i])
     return residual, total
 
@@ -65,93 +80,76 @@ def advance_multipliers(
 
 @kernel
 def linearize(
-    v: Floats,
+    terms: Terms,
     y: Floats,
-    z: Floats,
     residual: Floats,
-    gradient: Floats,
+    slopes: Floats,
     indptr: Indices,
     indices: Indices,
     jacobian: Floats,
-    bounds: Floats,
-    fixed: Mask,
-    objective_scale: float,
-    row_scale: Floats,
-) -> tuple[Floats, Floats, Floats, Floats, tuple[float, float, float, float, float, float, float]]:
-    """The scaled Jacobian; ∇f, ∇f − Jᵀy and Σ in three rows; y and z unscaled; and the errors."""
-    n, m = len(gradient), len(y)
-    scaled, terms = np.empty(len(jacobian)), np.zeros((3, n + m))
-    prices, bound_prices = np.empty(m), np.empty(n)
+) -> tuple[Floats, tuple[float, float, float, float, float, float, float]]:
+    """Fill the zeroed vectors of `terms`. Gives the bounds' shadow prices, and the errors."""
+    v, z, bounds, fixed, gradient, lagrangian, sigma = terms
+    n, m, bound_prices = len(slopes), len(y), np.empty(len(slopes))
     for i in range(n):
-        terms[0, i] = terms[1, i] = objective_scale * gradient[i]
+        gradient[i] = lagrangian[i] = slopes[i]
     primal = dual = total = steepest = 0.0
     for i in range(m):
         for entry in range(indptr[i], indptr[i + 1]):
-            value = row_scale[i] * jacobian[entry]
-            terms[1, indices[entry]] -= value * y[i]
-            scaled[entry] = 0.0 if fixed[indices[entry]] else value
-        terms[1, n + i], prices[i] = y[i], y[i] * row_scale[i] / objective_scale
+            lagrangian[indices[entry]] -= jacobian[entry] * y[i]
+        lagrangian[n + i] = y[i]
         primal, total = max(primal, abs(residual[i])), total + abs(y[i])
     least, most, products, bound_total, count = np.inf, 0.0, 0.0, 0.0, 0
     for i in range(n + m):
         if i < n:
-            bound_prices[i] = (terms[1, i] if fixed[i] else z[0, i] - z[1, i]) / objective_scale
+            bound_prices[i] = lagrangian[i] if fixed[i] else z[0, i] - z[1, i]
         if fixed[i]:
-            terms[0, i] = terms[1, i] = 0.0
+            gradient[i] = lagrangian[i] = 0.0
         for side in range(2):
             distance = abs(v[i] - bounds[side, i])
             if distance < np.inf:
                 product = z[side, i] * distance
                 least, most = min(least, product), max(most, product)
-                products, bound_total, count = (
-                    products + product,
-                    bound_total + z[side, i],
-                    count + 1,
-                )
-                terms[2, i] += z[side, i] / distance
-        error = abs(terms[1, i] - z[0, i] + z[1, i])
+                products, bound_total = products + product, bound_total + z[side, i]
+                count += 1
+                sigma[i] += z[side, i] / distance
+        error = abs(lagrangian[i] - z[0, i] + z[1, i])
         dual = max(dual, error) if np.isfinite(error) else np.inf
-        steepest = max(steepest, abs(terms[0, i]))
+        steepest = max(steepest, abs(gradient[i]))
     # Large multipliers excuse large errors (equation 6).
     dual_unit = max(1.0, 0.01 * (total + bound_total) / max(1, m + count), 0.01 * steepest)
     product_unit = max(1.0, 0.01 * bound_total / max(1, count))
     dual = dual / dual_unit if dual < np.inf else np.inf
     errors = primal, dual, least, products / max(1, count), most, product_unit, products
-    return scaled, terms, prices, bound_prices, errors
+    return bound_prices, errors
 
 
 @kernel
 def diagonals(
-    terms: Floats, fixed: Mask, n: int, shift: float, dual_shift: float
+    sigma: Floats, fixed: Mask, n: int, shift: float, dual_shift: float
 ) -> tuple[Floats, Floats]:
     """The diagonal blocks of the KKT matrix once slacks and bound multipliers are eliminated."""
     primal, dual = np.empty(n), np.empty(len(fixed) - n)
     for i in range(n):
-        primal[i] = 1.0 if fixed[i] else terms[2, i] + shift
+        primal[i] = 1.0 if fixed[i] else sigma[i] + shift
     for i in range(n, len(fixed)):
-        dual[i - n] = dual_shift + (0.0 if fixed[i] else 1.0 / (terms[2, i] + shift + 1e-30))
+        dual[i - n] = dual_shift + (0.0 if fixed[i] else 1.0 / (sigma[i] + shift + 1e-30))
     return primal, dual
 
 
 @kernel
 def right_side(
-    v: Floats,
-    bounds: Floats,
-    fixed: Mask,
-    terms: Floats,
-    residual: Floats,
-    shift: float,
-    weight: float,
-    correction: Floats,
+    terms: Terms, residual: Floats, shift: float, weight: float, correction: Floats
 ) -> tuple[Floats, Floats]:
     """The right-hand side that aims each product at `weight` less its `correction`, if any.
 
     Also gives that side before the slacks are eliminated.
     """
+    v, _, bounds, fixed, _, lagrangian, sigma = terms
     n = len(v) - len(residual)
     full, reduced = np.empty(len(v)), np.empty(len(v))
     for i in range(len(v)):
-        value, low, high = -terms[1, i], bounds[0, i], bounds[1, i]
+        value, low, high = -lagrangian[i], bounds[0, i], bounds[1, i]
         if low > -np.inf:
             value += (weight - correction[0, i] if correction.size else weight) / (v[i] - low)
             value -= _DAMPING * weight
@@ -160,38 +158,34 @@ def right_side(
             value += _DAMPING * weight
         full[i] = reduced[i] = value
         if i >= n:
-            slack_part = 0.0 if fixed[i] else value / (terms[2, i] + shift + 1e-30)
+            slack_part = 0.0 if fixed[i] else value / (sigma[i] + shift + 1e-30)
             reduced[i] = slack_part - residual[i - n]
     return reduced, full
 
 
 @kernel
 def expand_step(
+    terms: Terms,
     solution: Floats,
     full: Floats,
-    v: Floats,
-    z: Floats,
-    bounds: Floats,
-    fixed: Mask,
-    terms: Floats,
     n: int,
     shift: float,
     weight: float,
     correction: Floats,
-    fraction: float,
 ) -> tuple[Floats, Floats, Floats, float, float, float, float, float]:
     """Steps in v, y and z; their limits at the boundary (15); the barrier's slope; two norms."""
+    v, z, bounds, fixed, gradient, _, sigma = terms
     step, y_step, z_step = np.zeros(len(v)), np.empty(len(v) - n), np.zeros((2, len(v)))
-    primal_limit = dual_limit = 1.0
+    primal_limit, dual_limit, fraction = 1.0, 1.0, max(0.99, 1 - weight)
     slope = norm = relative = 0.0
     for i in range(len(v)):
         if i >= n:
             y_step[i - n] = -solution[i]
         if fixed[i]:
             continue
-        change = solution[i] if i < n else (full[i] + solution[i]) / (terms[2, i] + shift + 1e-30)
+        change = solution[i] if i < n else (full[i] + solution[i]) / (sigma[i] + shift + 1e-30)
         step[i] = change
-        slope += terms[0, i] * change
+        slope += gradient[i] * change
         norm = max(norm, abs(change)) if i < n else norm
         relative = max(relative, abs(change) / (1.0 + abs(v[i])))
         for side in range(2):
@@ -211,15 +205,10 @@ def expand_step(
 
 @kernel
 def products_after(
-    v: Floats,
-    z: Floats,
-    bounds: Floats,
-    step: Floats,
-    z_step: Floats,
-    length: float,
-    dual_length: float,
+    terms: Terms, step: Floats, z_step: Floats, length: float, dual_length: float
 ) -> tuple[float, Floats]:
     """The sum of distance × multiplier after a step, and the terms that its linear model omits."""
+    v, z, bounds = terms.v, terms.z, terms.bounds
     total, second_order = 0.0, np.zeros((2, len(v)))
     for side in range(2):
         for i in range(len(v)):

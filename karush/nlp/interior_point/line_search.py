@@ -6,8 +6,8 @@ from typing import NamedTuple
 from karush.core.tolerances import ROUNDING
 from karush.globalization.filter import Filter
 from karush.nlp.interior_point import kernels
+from karush.nlp.interior_point.barrier_problem import Point, Primal, SlackForm
 from karush.nlp.interior_point.newton import Newton, Step
-from karush.nlp.interior_point.slack_form import Point, Primal, SlackForm
 
 _VIOLATION_MARGIN, _MERIT_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
 _VIOLATION_POWER, _SLOPE_POWER = 1.1, 2.3

@@ -10,7 +10,7 @@ from karush.core.iterate import NoValue
 from karush.linalg.inertia_correction import InertiaCorrection
 from karush.linalg.kkt import KktSystem
 from karush.nlp.interior_point import kernels
-from karush.nlp.interior_point.slack_form import Point, SlackForm
+from karush.nlp.interior_point.barrier_problem import Point, SlackForm
 
 NO_CORRECTION = np.zeros((2, 0))
 
@@ -39,6 +39,8 @@ class Newton:
         self.system = KktSystem(functions.hessian_pattern, functions.jacobian_pattern, equalities)
         self._wanted = (form.n, form.m, 0)
         self.correction = InertiaCorrection(growth=8, decay=1 / 3, first=1e-4, fast_growth=100)
+        # Added to the Hessian's diagonal, it shortens the steps without moving the minimum.
+        self.damping: Floats | None = None
         # What is subtracted from the rows' block.
         self._dual_shift = 0.0
         self._shift_grew = False
@@ -82,15 +84,10 @@ class Newton:
         self, point: Point, target: float, residual: Floats, correction: Floats = NO_CORRECTION
     ) -> Step:
         """Another step from the same factorisation."""
-        form, v, terms = self._form, point.primal.v, point.terms
-        rhs, full = kernels.right_side(
-            v, form.bounds, form.fixed, terms, residual, self.correction.shift, target, correction
-        )
-        fraction = max(0.99, 1 - target)
-        return Step(*kernels.expand_step(
-            self.system.solve(rhs), full, v, point.z, form.bounds, form.fixed, terms,
-            form.n, self.correction.shift, target, correction, fraction,
-        ))  # fmt: skip
+        terms, n, shift = point.terms, self._form.n, self.correction.shift
+        rhs, full = kernels.right_side(terms, residual, shift, target, correction)
+        solution = self.system.solve(rhs)
+        return Step(*kernels.expand_step(terms, solution, full, n, shift, target, correction))
 
     def least_squares_multipliers(self, point: Point) -> Floats | None:
         """The y that best balances the gradient at a point whose own y is zero (equation 36)."""
@@ -98,14 +95,16 @@ class Newton:
         hessian = np.zeros(len(form.functions.hessian_pattern.indices))
         dual = np.where(form.fixed[n:], 1e-12, 1.0)
         self.system.factor(hessian, np.ones(n), point.jacobian, dual)
-        y = self.system.solve(point.terms[1] - point.z[0] + point.z[1], 1e-4)[n:]
+        y = self.system.solve(point.terms.lagrangian - point.z[0] + point.z[1], 1e-4)[n:]
         return y if self.system.inertia == self._wanted else None
 
     def _factor(self, point: Point, hessian: Floats) -> bool:
         form = self._form
         primal, dual = kernels.diagonals(
-            point.terms, form.fixed, form.n, self.correction.shift, self._dual_shift
+            point.terms.sigma, form.fixed, form.n, self.correction.shift, self._dual_shift
         )
+        if self.damping is not None:
+            primal += self.damping
         if self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted:
             return True
         # Around equalities a fixed order can miscount. A solve would reveal that, and pivot; try

@@ -1,29 +1,28 @@
-"""Scales the problem and finds the first interior point (sections 3.6 and 3.8)."""
+"""Finds the first interior point (section 3.6)."""
 
 from math import inf, isfinite
 
 import numpy as np
 
 from karush.core.arrays import largest
-from karush.core.iterate import Accuracy, Iterate, NoValue
+from karush.core.iterate import Iterate, NoValue
 from karush.core.problem import Problem
+from karush.nlp.interior_point.barrier_problem import Point, SlackForm
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.iteration import BarrierIteration
 from karush.nlp.interior_point.newton import Newton
-from karush.nlp.interior_point.slack_form import Point, SlackForm, row_scales
 from karush.settings import InteriorPoint
 
-_STEEPEST = 100.0
 _COLD_PUSH, _WARM_PUSH = 1e-2, 1e-5
 _LARGEST_FIRST_MULTIPLIER = 1e3
 _OBJECTIVE_PER_BOUND, _LIGHTEST = 2.5, 1e-5
 
 
 def first_iteration(
-    problem: Problem, start: Iterate, settings: InteriorPoint, accuracy: Accuracy
+    problem: Problem, start: Iterate, settings: InteriorPoint, gap: float
 ) -> BarrierIteration:
-    relaxation = accuracy.target if settings.relax_bounds else 0.0
-    form = _scaled_form(problem, start, settings.scaling, relaxation)
+    """The barrier weight may fall until it leaves less than `gap` in the objective."""
+    form = SlackForm(problem)
     push = _WARM_PUSH if start.warm else min(_COLD_PUSH, 10 * settings.initial_weight)
     x = form.inside(start.x, start.y, push)[: form.n]
     primal = form.at(form.inside(x, problem.functions.values(x)[1], push))
@@ -45,40 +44,22 @@ def first_iteration(
         y = newton.least_squares_multipliers(point)
         if y is not None and largest(y) <= _LARGEST_FIRST_MULTIPLIER:
             point = form.linearize(primal, y, point.z)
-    least = accuracy.target * min(1.0, form.objective_scale) / max(100, form.bound_count / 10)
+    least = gap / max(100, form.bound_count / 10)
     adaptive = settings.barrier_update == "adaptive"
     barrier_weight = BarrierWeight(form, weight, least, adaptive, warm=start.warm)
     return BarrierIteration(form, newton, barrier_weight, point)
-
-
-def _scaled_form(problem: Problem, start: Iterate, scaling: bool, relaxation: float) -> SlackForm:
-    if not scaling:
-        return SlackForm(problem, 1.0, np.ones(problem.m), relaxation)
-    functions = problem.functions
-    gradient, jacobian = functions.derivatives(start.x)
-    steepest, scale = largest(gradient), 1.0
-    if _STEEPEST < steepest < inf:
-        scale = max(_STEEPEST / steepest, 1e-8)
-    elif steepest < 1 / _STEEPEST:
-        # A small gradient with ordinary curvature only means that the start is nearly stationary.
-        size = max(steepest, largest(functions.hessian(start.x, 1.0, np.zeros(problem.m))))
-        if 0 < size < 1 / _STEEPEST:
-            scale = min(1 / (_STEEPEST * size), 1e16)
-    rows = row_scales(functions.jacobian_pattern.indptr, jacobian, functions.linear_rows, _STEEPEST)
-    return SlackForm(problem, scale, rows, relaxation)
 
 
 def _lightness(form: SlackForm, point: Point) -> float:
     """Many barrier terms would swamp a small objective, as in a finely discretised integral."""
     if not form.bound_count:
         return 1.0
-    size = abs(point.primal.scaled_objective) + float(np.abs(point.terms[0]).sum())
+    size = abs(point.primal.objective) + float(np.abs(point.terms.gradient).sum())
     return max(_LIGHTEST, _OBJECTIVE_PER_BOUND * size / form.bound_count) if size else 1.0
 
 
 def _with_warm_multipliers(form: SlackForm, point: Point, start: Iterate) -> Point:
-    y = form.objective_scale * start.y / form.row_scale
-    signed = np.concatenate([form.objective_scale * start.z, y])
+    signed = np.concatenate([start.z, start.y])
     distances = np.abs(point.primal.v - form.bounds)
     z = np.maximum(np.stack([signed, -signed]), _WARM_PUSH / np.maximum(distances, 1.0))
-    return form.linearize(point.primal, y, np.where(distances < inf, z, 0.0))
+    return form.linearize(point.primal, start.y, np.where(distances < inf, z, 0.0))

@@ -27,7 +27,7 @@ def augmented_lagrangian(
     while weight <= LARGEST_PENALTY:
         penalty = rounds.penalty(weight, rounds.multipliers[: problem.m])
         iterate = rounds.minimize(penalty)
-        measure = float(np.linalg.norm(rounds.row_scales * penalty.misses(rounds.rows)))
+        measure = float(np.linalg.norm(penalty.misses(rounds.rows) / rounds.sizes.rows))
         iterate.details |= {"penalty": weight, "stopping_measure": measure}
         yield iterate
         if not (rounds.solved and measure < settings.progress * previous):

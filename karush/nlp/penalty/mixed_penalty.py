@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
-from karush.core.iterate import Accuracy, Iterate, NoValue, Unbounded
+from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Problem
 from karush.nlp.penalty.inner.interior import find_interior
 from karush.nlp.penalty.inner.rounds import SMALLEST_WEIGHT, Rounds, first_point, geometric
-from karush.nlp.penalty.inner.slacks import SlackForm
+from karush.reformulations.slacks import Slacks
 from karush.settings import MixedPenalty
 
 
@@ -15,17 +16,11 @@ def mixed_penalty(
     problem: Problem, start: Iterate, settings: MixedPenalty, accuracy: Accuracy
 ) -> Iterator[Iterate]:
     """The slack form is the direct form on a problem whose only inequalities are bounds."""
+    path = partial(_follow_path, settings=settings, accuracy=accuracy)
     if settings.form == "direct":
-        yield from _follow_path(problem, start, settings, accuracy)
-        return
-    form = SlackForm(problem)
-    start = form.extend(replace(start, x=first_point(problem, start.x).x))
-    try:
-        yield from map(form.restrict, _follow_path(form.problem, start, settings, accuracy))
-    except NoValue as ending:
-        raise NoValue(ending.x[: problem.n]) from None
-    except Unbounded as ending:
-        raise Unbounded(ending.x[: problem.n], ending.ray[: problem.n]) from None
+        yield from path(problem, start)
+    else:
+        yield from Slacks(problem).run(path, replace(start, x=first_point(problem, start.x).x))
 
 
 def _follow_path(

@@ -10,9 +10,8 @@ from karush.globalization.trust_region import TrustRegion
 from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.hessians import ExactHessian
 from karush.nlp.sequential.quadratic_model import ElasticModel
-from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
-from karush.nlp.sequential.start import first_penalty, first_point
+from karush.nlp.sequential.start import first_penalty, first_point, on_scaled_rows
 from karush.settings.nlp import ExactPenalty
 
 

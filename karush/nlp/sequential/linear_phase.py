@@ -5,10 +5,10 @@ import numpy as np
 
 from karush.core.arrays import Floats, Indices, Mask, largest
 from karush.core.interrupts import checkpoint
-from karush.nlp.sequential.elastic_rows import with_elastic_rows
 from karush.nlp.sequential.linearization import Solution, as_problem
 from karush.qp.active_set.working_set import ABOVE, AT_LOWER, AT_UPPER, BELOW, FREE, Qp
 from karush.qp.lp.simplex import TIGHTEST_TOLERANCE, LinearProgram
+from karush.reformulations.slacks import elastic
 
 # In units of the LP's radius, an elastic variable below this is zero.
 _VANISHED = 1e-9
@@ -41,7 +41,7 @@ class LinearPhase:
         price = max(largest(qp.linear), 1e-8 * penalty) if qp.linear.any() else penalty
         lower, upper = (qp.lower / reach).clip(max=1e15), (qp.upper / reach).clip(min=-1e15)
         unit = qp._replace(linear=qp.linear / price, lower=lower, upper=upper)
-        program = _WarmProgram(as_problem(with_elastic_rows(unit, penalty / price)))
+        program = _WarmProgram(elastic(as_problem(unit), penalty / price, weight=1.0))
         program.configure(solver="simplex", presolve="off")
         program.tighten(10 * TIGHTEST_TOLERANCE)
         if self._previous is not None:

@@ -24,8 +24,7 @@ from karush.nlp.sequential.linearization import (
     within_bounds,
     without_curvature,
 )
-from karush.nlp.sequential.row_scaling import on_scaled_rows
-from karush.nlp.sequential.start import first_penalty, first_point
+from karush.nlp.sequential.start import first_penalty, first_point, on_scaled_rows
 from karush.nlp.sequential.steering import steer
 from karush.qp.active_set.working_set import Qp
 from karush.settings.nlp import Slqp

@@ -20,7 +20,6 @@ from karush.core.sparse import Pattern
 from karush.linalg.inertia_correction import InertiaCorrection
 from karush.linalg.kkt import KktSystem
 from karush.nlp.sequential.dense_solver import DenseSolver
-from karush.nlp.sequential.elastic_rows import with_elastic_rows
 from karush.nlp.sequential.equality_step import EqualityStep, with_pull
 from karush.nlp.sequential.linearization import (
     QpSolver,
@@ -32,6 +31,7 @@ from karush.nlp.sequential.linearization import (
 )
 from karush.qp.active_set.working_set import ABOVE, AT_LOWER, AT_UPPER, BELOW, FREE, Qp
 from karush.qp.interior_point import qp_interior_point
+from karush.reformulations.slacks import elastic
 from karush.settings.qp import QpInteriorPoint
 
 # Up to this many variables and rows, the active-set method and its dense factors pay.
@@ -88,7 +88,8 @@ class SparseSolver:
         correction.restart()
         while system.factor(hessian.values, margin + correction.shift, empty, empty).positive < n:
             correction.increase(1e-8 * largest(sizes))
-        return shifted(qp, 1.01 * correction.shift * curved) if correction.shift else qp
+        shift = 1.01 * correction.shift
+        return shifted(qp, np.where(curved, shift, 0.0)) if shift else qp
 
 
 def _exchange(equality: EqualityStep, qp: Qp, states: Indices, penalty: float) -> Solution | None:
@@ -129,17 +130,13 @@ def _interior(qp: Qp, penalty: float) -> Solution | None:
     n = len(qp.linear)
     # In units of the box, since the interior-point method's accuracy is absolute near zero.
     reach = min(1.0, max(largest(qp.lower[:n]), largest(qp.upper[:n]))) or 1.0
-    whole = qp if math.isinf(penalty) else with_elastic_rows(qp, penalty)
-    price = max(largest(qp.linear), 1e-3 * largest(whole.linear)) or 1.0
-    hessian = whole.hessian._replace(values=whole.hessian.values * (reach / price))
-    problem = as_problem(
-        whole._replace(
-            hessian=hessian,
-            linear=whole.linear / price,
-            lower=whole.lower / reach,
-            upper=whole.upper / reach,
-        )
-    )
+    is_elastic = math.isfinite(penalty) and qp.rows.pattern.rows > 0
+    price = max(largest(qp.linear), 1e-3 * penalty if is_elastic else 0.0) or 1.0
+    hessian = qp.hessian._replace(values=qp.hessian.values * (reach / price))
+    unit = Qp(hessian, qp.linear / price, qp.rows, qp.lower / reach, qp.upper / reach, qp.scales)
+    problem = as_problem(unit)
+    if is_elastic:
+        problem = elastic(problem, penalty / price, weight=1.0)
     start = Iterate(problem.clip(problem.start), np.zeros(problem.m), np.zeros(problem.n))
     best, least = None, _USABLE_ERROR
     with suppress(Ending):
@@ -161,7 +158,7 @@ def _interior(qp: Qp, penalty: float) -> Solution | None:
         multipliers > abs(above), AT_LOWER, np.where(-multipliers > abs(below), AT_UPPER, FREE)
     )
     states[qp.lower == qp.upper] = AT_LOWER
-    if math.isfinite(penalty):
+    if is_elastic:
         priced = abs(best.y) > 0.999 * penalty / price
         states[n:][priced & (above[n:] < -1e-8)] = BELOW
         states[n:][priced & (below[n:] < -1e-8)] = ABOVE

@@ -23,9 +23,8 @@ from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.hessians import BfgsHessian, ExactHessian, Hessian
 from karush.nlp.sequential.linearization import QpSolver
 from karush.nlp.sequential.quadratic_model import ConvexifiedModel, ElasticModel, QuadraticModel
-from karush.nlp.sequential.row_scaling import on_scaled_rows
 from karush.nlp.sequential.sparse_solver import solver_for
-from karush.nlp.sequential.start import first_point
+from karush.nlp.sequential.start import first_point, on_scaled_rows
 from karush.settings.nlp import Sqp
 
 _MERITS: dict[str, type[Merit]] = {

@@ -1,16 +1,39 @@
-"""The first point of a sequential method."""
+"""The scaling and the first point of a sequential method."""
+
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import TypeVar
 
 import numpy as np
 
 from karush.core.arrays import Floats, Mask, largest
-from karush.core.iterate import Iterate, NoValue
+from karush.core.iterate import Accuracy, Iterate, NoValue
 from karush.core.problem import Problem
 from karush.globalization.steps import Point
 from karush.linalg.held_kkt import Projector
+from karush.reformulations.gradient_scaling import GradientSizes, gradient_sizes
 
 # Least-squares multipliers beyond this multiple of the gradient come from a nearly singular
 # Jacobian, and zero is the better guess.
 IMPLAUSIBLE = 1e3
+LARGEST_ROW_SIZE = 1e6
+
+Settings = TypeVar("Settings")
+Method = Callable[[Problem, Iterate, Settings, Accuracy], Iterator[Iterate]]
+
+
+def on_scaled_rows(method: Method[Settings]) -> Method[Settings]:
+    """Scale steep rows down, so that one of them does not make up the whole violation."""
+
+    @wraps(method)
+    def run(
+        problem: Problem, start: Iterate, settings: Settings, accuracy: Accuracy
+    ) -> Iterator[Iterate]:
+        rows = gradient_sizes(problem, start.x, relative=True).rows.clip(max=LARGEST_ROW_SIZE)
+        sizes = GradientSizes(1.0, np.exp2(np.log2(rows).round()))
+        return sizes.run(lambda scaled, at: method(scaled, at, settings, accuracy), problem, start)
+
+    return run
 
 
 def first_point(problem: Problem, start: Iterate) -> Point:

@@ -8,6 +8,7 @@ from karush.core.arrays import Floats, largest
 from karush.core.names import Names
 from karush.core.problem import QuadraticFunctions, QuadraticProblem
 from karush.core.sparse import Matrix, Pattern
+from karush.reformulations.slacks import elastic
 
 
 def linear_program(
@@ -26,15 +27,8 @@ def least_violation(rows: LinearRows, lower: Floats, upper: Floats) -> Quadratic
 
     Either x is feasible, or the prices are the Farkas proof with the widest margin for ‖y‖∞ ≤ 1.
     """
-    identity = sp.eye_array(len(rows.row_lower), format="csc")
-    raising, lowering = (identity[:, np.isfinite(side)] for side in rows[1:])
-    count = raising.shape[1] + lowering.shape[1]
-    return linear_program(
-        np.r_[np.zeros(len(lower)), np.ones(count)],
-        rows._replace(A=Matrix.of(sp.hstack([rows.A.scipy(), raising, -lowering]))),
-        np.r_[lower, np.zeros(count)],
-        np.r_[upper, np.full(count, np.inf)],
-    )
+    program = linear_program(np.zeros(len(lower)), rows, lower, upper)
+    return elastic(program, 1.0, weight=0.0, both_ways=False)
 
 
 def steepest_recession(problem: QuadraticProblem) -> QuadraticProblem:

@@ -13,10 +13,10 @@ from karush.nlp.penalty.inner.minimizer import Minimizer
 from karush.nlp.penalty.inner.subproblem import Point, Subproblem
 from karush.nlp.penalty.inner.terms import BarrierTerm, Penalty, Sides, all_sides
 from karush.qp.lp.recession import RunawayWatch
+from karush.reformulations.gradient_scaling import GradientSizes, gradient_sizes
 from karush.settings.nlp import Unconstrained
 
 LARGEST_PENALTY, SMALLEST_WEIGHT = 1e20, 1e-22
-_LARGEST_GRADIENT, _SMALLEST_SCALE = 100.0, 1e-8
 _PUSH = 1e-2
 # A barrier stops pushing at this many times the distance that the start has from a side.
 _FAR = 1e4
@@ -37,9 +37,9 @@ class Rounds:
         self._unscaled = Penalty.plain(problem.row_lower, problem.row_upper)
         self.point = self._first = first_point(problem, start.x)
         self.multipliers = -np.concatenate([start.y, start.z])
-        self.objective_scale, self.row_scales = 1.0, np.ones(problem.m)
+        self.sizes = GradientSizes(1.0, np.ones(problem.m))
         if settings.scaling:
-            self._scale_down()
+            self.sizes = gradient_sizes(problem, self.point.x)
         self.solved = False
         self._watch = RunawayWatch(problem, start.x, accuracy.tolerance)
         self._violations: list[float] = []
@@ -58,16 +58,16 @@ class Rounds:
     def start(self) -> Iterate:
         """Iteration 0. It is unsettled because a stationary start may be a saddle point."""
         details = {}
-        if self.objective_scale < 1 or (self.row_scales < 1).any():
-            details["objective_scale"] = self.objective_scale
-            details["smallest_row_scale"] = float(self.row_scales.min(initial=1.0))
+        if not self.sizes.are_ones:
+            details["objective_scale"] = 1 / self.sizes.objective
+            details["smallest_row_scale"] = 1 / float(self.sizes.rows.max(initial=1.0))
         iterate = self._iterate(self.point, self.multipliers, details)
         iterate.unsettled = True
         return iterate
 
     def penalty(self, weight: float, multipliers: Floats | None = None) -> Penalty:
         """The penalty σ on the scaled problem, as a term to add to the unscaled objective."""
-        weights = weight / self.objective_scale * self.row_scales**2
+        weights = weight * self.sizes.objective / self.sizes.rows**2
         shifts = np.zeros(self.problem.m) if multipliers is None else multipliers
         return Penalty(self.problem.row_lower, self.problem.row_upper, weights, shifts)
 
@@ -143,16 +143,6 @@ class Rounds:
     def _is_feasible_to_rounding(self, point: Point) -> bool:
         room = self._accuracy.tolerance + 100 * point.noise[: self.problem.m]
         return bool((np.abs(self._unscaled.misses(point.evaluation.rows)) <= room).all())
-
-    def _scale_down(self) -> None:
-        gradient, jacobian = self.point.evaluation[2:]
-        sizes = np.zeros(self.problem.m + 1)
-        np.maximum.at(sizes, jacobian.pattern.entry_rows(), np.abs(jacobian.values))
-        sizes[-1] = largest(gradient)
-        scales = np.maximum(
-            _LARGEST_GRADIENT / np.maximum(sizes, _LARGEST_GRADIENT), _SMALLEST_SCALE
-        )
-        self.objective_scale, self.row_scales = float(scales[-1]), scales[:-1]
 
     def _iterate(self, point: Point, multipliers: Floats, details: dict[str, Any]) -> Iterate:
         prices, m = 0.0 - multipliers, self.problem.m

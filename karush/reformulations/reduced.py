@@ -1,28 +1,30 @@
 """A problem in the coordinates u of x = x₀ + Zu, where its linear equalities always hold."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from karush.core.arrays import Floats, Indices
-from karush.core.iterate import Iterate, NoValue, Unbounded
+from karush.core.iterate import Iterate
 from karush.core.names import Names
 from karush.core.problem import Problem
 from karush.core.sparse import Matrix, indices_of
 from karush.linalg.null_space import LuBasis, NullSpace
-from karush.qp.equality.program import LinearEqualities
+from karush.reformulations.base import Reformulation
 
 
-class Reduction:
+class Reduced(Reformulation):
     """`problem` keeps the other rows, and turns a bound into a row unless u has that variable."""
 
-    def __init__(self, original: Problem, equalities: LinearEqualities, basis: NullSpace) -> None:
-        self._original, self._equalities, self._basis = original, equalities, basis
+    def __init__(
+        self, original: Problem, basis: NullSpace, b: Floats, solved: Indices, redundant: Indices
+    ) -> None:
+        """`basis` is that of the `solved` rows, which equal `b` and imply the `redundant` ones."""
+        self.original, self._solved, self._basis = original, solved, basis
         size = basis.dimension
-        self.origin, self.Z = basis.particular(equalities.b), basis.expand(np.eye(size))
+        self.origin, self.Z = basis.particular(b), basis.expand(np.eye(size))
         is_carried = np.isfinite(original.row_lower) | np.isfinite(original.row_upper)
-        is_carried[equalities.rows] = is_carried[equalities.redundant_rows] = False
+        is_carried[solved] = is_carried[redundant] = False
         self._rows = indices_of(is_carried)
         self._own = basis.nonbasic if isinstance(basis, LuBasis) else np.zeros(0, np.int32)
         is_bounded = np.isfinite(original.lower) | np.isfinite(original.upper)
@@ -32,7 +34,7 @@ class Reduction:
         if len(self._own):
             lower, upper = original.lower[self._own], original.upper[self._own]
         self.problem = Problem(
-            _Reduced(original, self.origin, self.Z, self._rows, self._bounded),
+            _ReducedFunctions(original, self.origin, self.Z, self._rows, self._bounded),
             lower,
             upper,
             np.concatenate([original.row_lower[self._rows], original.lower[self._bounded]]),
@@ -42,36 +44,24 @@ class Reduction:
             Names.array("c", len(self._rows) + len(self._bounded)),
         )
 
-    def point(self, u: Floats) -> Floats:
-        return np.asarray(self.origin + self.Z @ u)
+    def forward(self, iterate: Iterate) -> Iterate:
+        u = self.problem.clip(self._basis.coordinates(iterate.x))
+        y = np.concatenate([iterate.y[self._rows], iterate.z[self._bounded]])
+        return Iterate(u, y, iterate.z[self._own] if len(self._own) else 0 * u, warm=iterate.warm)
 
-    def reduce(self, start: Iterate) -> Iterate:
-        u = self.problem.clip(self._basis.coordinates(start.x))
-        y = np.concatenate([start.y[self._rows], start.z[self._bounded]])
-        return Iterate(u, y, start.z[self._own] if len(self._own) else 0 * u, warm=start.warm)
-
-    def expand(self, reduced: Iterate) -> Iterate:
+    def back(self, iterate: Iterate) -> Iterate:
         """The eliminated rows' multipliers are those that explain the rest of the gradient."""
-        original, x = self._original, self.point(reduced.x)
+        original, x = self.original, self.origin + self.Z @ iterate.x
         y, z = np.zeros(original.m), np.zeros(original.n)
-        y[self._rows], z[self._bounded] = np.split(reduced.y, [len(self._rows)])
-        z[self._own] = reduced.z[: len(self._own)]
+        y[self._rows], z[self._bounded] = np.split(iterate.y, [len(self._rows)])
+        z[self._own] = iterate.z[: len(self._own)]
         evaluation = original.evaluate(x)
         rest = evaluation.gradient - evaluation.jacobian.transposed_times(y) - z
-        y[self._equalities.rows] = self._basis.multipliers(rest)
-        return replace(reduced, x=x, y=y, z=z, evaluation=evaluation)
-
-    def expand_all(self, method: Iterator[Iterate]) -> Iterator[Iterate]:
-        """The iterates of a method on the reduced problem, and its ending, in terms of x."""
-        try:
-            yield from map(self.expand, method)
-        except Unbounded as ending:
-            raise Unbounded(self.point(ending.x), self.Z @ ending.ray) from None
-        except NoValue as ending:
-            raise NoValue(self.point(ending.x)) from None
+        y[self._solved] = self._basis.multipliers(rest)
+        return replace(iterate, x=x, y=y, z=z, evaluation=evaluation)
 
 
-class _Reduced:
+class _ReducedFunctions:
     """The chain rule, with dense matrices."""
 
     def __init__(
