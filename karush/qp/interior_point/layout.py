@@ -1,23 +1,48 @@
 """How the method's data are laid out for its kernels."""
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from karush.core.arrays import Floats, Function, kernel
+from karush.core.arrays import Floats, Function, Indices, Mask, kernel
 
-# Kernels take these as plain tuples, which Numba unpacks faster than named ones, and index with
-# unsigned numbers, which it need not test for a sign.
+# Kernels index with unsigned numbers, which Numba need not test for a sign.
 Places = NDArray[np.uint32]
-# Owner, sign and level.
-Sides = tuple[Places, Floats, Floats]
-# x, y, slack and price, of an iterate or a direction. On an inequality row, y is the signed sum of
-# its sides' prices.
-Point = tuple[Floats, Floats, Floats, Floats]
 # Row starts, columns and values of the L for which L + Lᵀ = [[P, Aᵀ], [A, 0]].
 Triangle = tuple[Places, Places, Floats]
+
+
+class Sides(NamedTuple):
+    owner: Places
+    sign: Floats
+    level: Floats
+
+
+class Point(NamedTuple):
+    """An iterate or a direction. On an inequality row, y is the signed sum of its sides' prices."""
+
+    x: Floats
+    y: Floats
+    slack: Floats
+    price: Floats
+
+
+class Units(NamedTuple):
+    """The caller's variables and rows that are `kept` are multiplied by `scale` here."""
+
+    kept: Indices
+    scale: Floats
+    cost_scale: float
+
+
+class Program(NamedTuple):
+    triangle: Triangle
+    q: Floats
+    constant: float
+    lower: Floats
+    equalities: Mask
 
 
 def portable(function: Function) -> Function:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.core.arrays import Floats, Mask, kernel
+from karush.core.arrays import Floats, kernel
 from karush.core.tolerances import ROUNDING
-from karush.qp.interior_point.layout import Point, Sides, Triangle
+from karush.qp.interior_point.layout import Point, Program, Sides, Units
 from karush.qp.interior_point.model import Model
 
 _TINY = 1e-100
@@ -38,30 +38,24 @@ class Measures(NamedTuple):
 
 def measure(model: Model, point: Point, absolute: bool) -> Measures:
     residual, side_residual = np.zeros(model.n + model.m), np.empty(model.side_count)
-    figures = _measure(
-        model.triangle, model.q, model.constant, model.lower, model.equalities, model.sides,
-        model.scale, model.cost_scale, point, 0.0 if absolute else 1.0, residual, side_residual,
-    )  # fmt: skip
+    scaled, relative = (model.program, model.sides, model.units), 0.0 if absolute else 1.0
+    figures = _measure(*scaled, point, relative, residual, side_residual)
     return Measures(residual, side_residual, *figures)
 
 
 @kernel
 def _measure(
-    triangle: Triangle,
-    q: Floats,
-    constant: float,
-    lower: Floats,
-    equalities: Mask,
+    program: Program,
     sides: Sides,
-    scale: Floats,
-    cost_scale: float,
+    units: Units,
     point: Point,
     relative: float,
     residual: Floats,
     side_residual: Floats,
 ) -> tuple[float, ...]:
     (x, y, slack, price), (owner, sign, levels) = point, sides
-    indptr, indices, entries = triangle
+    (indptr, indices, entries), q, constant, lower, equalities = program
+    _, scale, cost_scale = units
     n, m = len(x), len(y)
     pull, values = np.zeros(n), np.empty(n + m)
     for row in range(n):

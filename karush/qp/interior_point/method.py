@@ -75,7 +75,7 @@ def _from_warm(
     yield Iterate(start.x, start.y, start.z, unsettled=measures.error > accuracy.target)
     if settings.polish:
         weights = _WARM_POLISH_WEIGHT * balance, _WARM_POLISH_WEIGHT / balance
-        active = answer[3] > 0
+        active = answer.price > 0
         if found := polished(model, saddle, answer, active, weights, accuracy, accuracy.tolerance):
             yield found
     if settings.correctors is None:

@@ -12,7 +12,7 @@ from karush.core.arrays import Floats, Indices, Mask, kernel, largest
 from karush.core.iterate import Iterate
 from karush.core.problem import QuadraticProblem
 from karush.core.sparse import Matrix, indices_of
-from karush.qp.interior_point.layout import Point, Sides
+from karush.qp.interior_point.layout import Point, Program, Sides, Units
 from karush.qp.interior_point.scaling import equilibrate
 from karush.settings.qp import Scaling
 
@@ -26,7 +26,7 @@ class Model:
         P, q, A, constant = functions.P, functions.q, functions.A, functions.constant
         lower = np.concatenate((problem.lower, problem.row_lower))
         upper = np.concatenate((problem.upper, problem.row_upper))
-        self._kept = kept = _open_entries(lower, upper, problem.n)
+        kept = _open_entries(lower, upper, problem.n)
         self._fixed = indices_of(problem.lower == problem.upper)
         if len(kept) < len(lower):
             columns, rows = kept[kept < problem.n], kept[kept >= problem.n] - problem.n
@@ -42,20 +42,22 @@ class Model:
         self.A = Matrix(A.pattern, A.values.copy())
         self.scale, self.triangle = equilibrate(self.P, self.A, scaling)
         self.q = self.cost_scale * q / self.scale[: self.n]
-        self.constant = self.cost_scale * constant
         self.lower, self.upper = self.scale * lower, self.scale * upper
         self.equalities: Mask = lower[self.n :] == upper[self.n :]
         self.sides = _list_sides(self.lower, self.upper, self.equalities)
-        self.side_count = len(self.sides[0])
+        self.side_count = len(self.sides.owner)
+        self.units = Units(kept, self.scale, self.cost_scale)
+        constant *= self.cost_scale
+        self.program = Program(self.triangle, self.q, constant, self.lower, self.equalities)
 
     def empty_point(self) -> Point:
         count = self.side_count
-        return np.empty(self.n), np.empty(self.m), np.empty(count), np.empty(count)
+        return Point(np.empty(self.n), np.empty(self.m), np.empty(count), np.empty(count))
 
     def restrict(self, iterate: Iterate) -> tuple[Floats, Floats]:
         """The caller's x, and their multipliers (z, y) as one vector, in this model's terms."""
-        multipliers = np.concatenate((iterate.z, iterate.y))[self._kept]
-        x = iterate.x[self._kept[: self.n]]
+        multipliers = np.concatenate((iterate.z, iterate.y))[self.units.kept]
+        x = iterate.x[self.units.kept[: self.n]]
         return x * self.scale[: self.n], multipliers * self.cost_scale / self.scale
 
     def restore(self, point: Point, is_polished: bool = False) -> Iterate:
@@ -63,7 +65,7 @@ class Model:
         problem = self.problem
         lower, upper = problem.lower, problem.upper
         x, y, z = lower.copy(), np.zeros(len(problem.row_lower)), np.zeros(len(lower))
-        _unscale(point, self.sides, self.scale, self.cost_scale, self._kept, upper, x, y, z)
+        _unscale(point, self.sides, self.units, upper, x, y, z)
         if not (len(self._fixed) or is_polished):
             return Iterate(x, y, z)
         # The multiplier of a variable that rests on its bound is whatever stationarity leaves.
@@ -96,23 +98,21 @@ def _list_sides(lower: Floats, upper: Floats, equalities: Mask) -> Sides:
                 if np.isfinite(side):
                     owner[count], sign[count], level[count] = i, direction, direction * side
                     count += 1
-    return owner[:count], sign[:count], level[:count]
+    return Sides(owner[:count], sign[:count], level[:count])
 
 
 @kernel
 def _unscale(
     point: Point,
     sides: Sides,
-    scale: Floats,
-    cost_scale: float,
-    kept: Indices,
+    units: Units,
     upper: Floats,
     whole_x: Floats,
     whole_y: Floats,
     whole_z: Floats,
 ) -> None:
     """`whole_x` comes in holding the lower bounds."""
-    (x, y, _, price), (owner, sign, _) = point, sides
+    (x, y, _, price), (owner, sign, _), (kept, scale, cost_scale) = point, sides, units
     n, cost = len(x), 1 / cost_scale
     for i in range(n):
         whole_x[kept[i]] = min(max(x[i] / scale[i], whole_x[kept[i]]), upper[kept[i]])

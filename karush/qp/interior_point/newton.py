@@ -55,7 +55,7 @@ def factor_at(kkt: ShiftedKkt, newton: Newton, point: Point, rho: float, delta: 
     """Also sets `change` to that of the affine step, which aims at slack·price = 0."""
     sides, equalities, _, diagonal, scratch, _, change = newton
     _weigh(sides, equalities, point, rho, delta, scratch, diagonal, change)
-    return factor(kkt, diagonal, len(point[0]))
+    return factor(kkt, diagonal, len(point.x))
 
 
 @portable
@@ -89,7 +89,7 @@ def _weigh(
     diagonal: Floats,
     change: Floats,
 ) -> None:
-    (x, _, slack, price), (theta, per_slack, per_price, _), owner = point, scratch, sides[0]
+    (x, _, slack, price), (theta, per_slack, per_price, _), owner = point, scratch, sides.owner
     n = len(x)
     for k in range(len(theta)):
         per_slack[k], per_price[k] = 1 / slack[k], 1 / price[k]

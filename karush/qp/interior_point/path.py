@@ -6,13 +6,14 @@ import numpy as np
 
 from karush.core.iterate import Accuracy, Iterate, Stalled
 from karush.linalg.shifted_kkt import suits_kernels
-from karush.qp.interior_point.corrector import (
+from karush.qp.interior_point.layout import Point
+from karush.qp.interior_point.measures import measure
+from karush.qp.interior_point.mehrotra import (
+    MehrotraStep,
     advance,
     compiled_predictor_corrector,
     predictor_corrector,
 )
-from karush.qp.interior_point.layout import Point, sum_prices
-from karush.qp.interior_point.measures import measure
 from karush.qp.interior_point.model import Model
 from karush.qp.interior_point.newton import newton_equations
 from karush.qp.interior_point.polish import polished
@@ -29,7 +30,6 @@ _IDLE, _IDLE_ERROR = 2, 0.3
 _NEGLIGIBLE_ERROR, _ERROR_GROWTH = 1e-3, 300.0
 # A proximal weight is cut once it keeps a step from removing this part of the residual.
 _HINDRANCE = 0.3
-_LEAST_FRACTION, _GREATEST_FRACTION = 0.99, 1 - 1e-7
 _MOST_CORRECTORS = 5
 # A polish is tried at this error, or at the second if the guess of the active set has settled.
 # After each try both fall by the third.
@@ -66,15 +66,12 @@ class CentralPath:
 
     def step(self) -> Iterate:
         model, before = self._model, self.measures
-        primal_reach, dual_reach, sigma, correctors = self._find_direction()
-        fraction = min(max(_LEAST_FRACTION, 1 - sigma), _GREATEST_FRACTION)
-        primal, dual = min(1.0, fraction * primal_reach), min(1.0, fraction * dual_reach)
+        direction, primal, dual, _, sigma, correctors = self._accurate_step()
         if not self._lengths_may_differ:
             primal = dual = min(primal, dual)
         step_norm, x_norm, multiplier_norm, self._changes = advance(
-            self.point, self._directions[correctors % 2], primal, dual, model.scale, self._active
+            self.point, direction, primal, dual, model.sides, model.scale, self._active
         )
-        sum_prices(self.point, model.sides)
         self.measures = after = measure(model, self.point, self._accuracy.absolute)
         if not after.error < inf:
             raise Stalled("the iterates overflowed")
@@ -103,23 +100,23 @@ class CentralPath:
         self.least_error = min(self.least_error, after.error)
         return iterate
 
-    def _find_direction(self) -> tuple[float, float, float, int]:
+    def _accurate_step(self) -> MehrotraStep:
         """Where rounding spoils the direction, pivot more carefully or regularise more."""
         self._expected_error *= _ERROR_GROWTH
         for retry in range(_RETRIES):
             kkt, is_checked = self._saddle.kkt, self._expected_error > _NEGLIGIBLE_ERROR
             find = compiled_predictor_corrector if suits_kernels(kkt) else predictor_corrector
-            primal_reach, dual_reach, error, sigma, correctors = find(
+            step = MehrotraStep(*find(
                 kkt, self._newton, self.point, self.measures, (self._rho, self._delta),
                 _PRECISION if is_checked else inf, self._directions, self._correctors,
-            )  # fmt: skip
-            if is_checked or error:
+            ))  # fmt: skip
+            if (error := step.error) or is_checked:
                 self._expected_error = max(error, 1e-12)
             doubtful = error > (_TOLERATED_ERROR if self.idle_steps < _IDLE else _IDLE_ERROR)
             if doubtful and self._saddle.stabilise(max(self.idle_steps, retry) >= _IDLE):
                 continue
             if error <= _TOLERATED_ERROR:
-                return primal_reach, dual_reach, sigma, correctors
+                return step
             self._rho, self._delta = 10 * self._rho, 10 * self._delta
         raise Stalled("the Newton equations could not be solved accurately")
 

@@ -33,8 +33,7 @@ def polished(
     it gives one near `start`.
     """
     n, active, last_wrong = model.n, active.copy(), np.inf
-    x, y, _, _ = start
-    unknowns = np.concatenate((x, -y))
+    unknowns = np.concatenate((start.x, -start.y))
     rhs = np.concatenate((-model.q, np.where(model.equalities, model.lower[n:], 0.0)))
     best, error_to_beat = None, max(error_to_beat, accuracy.target)
     for rounds in range(1, _ROUNDS + 1):
@@ -45,7 +44,7 @@ def polished(
             break
         unknowns, left = _converge(model, saddle, unknowns, rhs, free)
         slack, price, wrong = _revise(model.sides, n, unknowns, rhs, left, active)
-        point = unknowns[:n], -unknowns[n:], slack, price
+        point = Point(unknowns[:n], -unknowns[n:], slack, price)
         sum_prices(point, model.sides)
         error = measure(model, point, accuracy.absolute).error
         if error <= error_to_beat:

@@ -18,7 +18,7 @@ _FAR = 1e8
 _LEAST_SHIFT = 0.01
 # A warm start's μ: a part of the gap that its residuals open, and of their largest one squared.
 _WARM_GAP = 0.15
-_WARM_JOLT = 1e-3
+_WARM_RESIDUAL = 1e-3
 _NEGLIGIBLE = 1e-8
 
 
@@ -27,7 +27,7 @@ def cold_start(model: Model, saddle: SaddleSystem) -> tuple[Point, float]:
 
     Also gives the balance: a typical price over a typical slack.
     """
-    n, owner, diagonal = model.n, model.sides[0], saddle.diagonal
+    n, owner, diagonal = model.n, model.sides.owner, saddle.diagonal
     diagonal[:n], diagonal[n:] = _FREE_WEIGHT, _EQUALITY_SOFTNESS
     diagonal[owner] = np.where(owner < n, _BOUNDED_WEIGHT, 1 / _BOUNDED_WEIGHT)
     saddle.factor()
@@ -41,7 +41,7 @@ def cold_start(model: Model, saddle: SaddleSystem) -> tuple[Point, float]:
     if len(owner) == 0:
         return point, 1.0
     slack_unit, price_unit = largest(x) or 1.0, max(largest(gradient), largest(model.q)) or 1.0
-    balance = _shift_inwards(*point[2:], slack_unit, price_unit)
+    balance = _shift_inwards(point.slack, point.price, slack_unit, price_unit)
     sum_prices(point, model.sides)
     return point, balance
 
@@ -52,7 +52,7 @@ def earlier_answer(model: Model, start: Iterate) -> tuple[Point, float]:
     slack, price = np.maximum(slack, 0.0), np.maximum(price, 0.0)
     balance = _typical(price) / _typical(slack)
     excess = slack - price / balance
-    point = x, y, np.maximum(excess, 0.0), balance * np.maximum(-excess, 0.0)
+    point = Point(x, y, np.maximum(excess, 0.0), balance * np.maximum(-excess, 0.0))
     sum_prices(point, model.sides)
     return point, balance
 
@@ -62,13 +62,13 @@ def recentred(model: Model, answer: Point, balance: float, measures: Measures) -
     x, y, slack, price = answer
     sizes = np.abs(np.concatenate((x, y)))
     shift = np.abs(measures.residual) @ sizes + np.abs(measures.side_residual) @ price
-    jolt = max(measures.primal_room**2 * balance, measures.dual_room**2 / balance)
-    mu = max(_WARM_GAP * shift / len(slack), _WARM_JOLT * jolt)
+    squared = max(measures.primal_room**2 * balance, measures.dual_room**2 / balance)
+    mu = max(_WARM_GAP * shift / len(slack), _WARM_RESIDUAL * squared)
     excess = slack - price / balance
     larger = 0.5 * (np.abs(excess) + np.sqrt(excess**2 + 4 * mu / balance))
     smaller = mu / balance / larger
     slack, price = np.where(excess > 0, larger, smaller), np.where(excess > 0, smaller, larger)
-    point = x.copy(), y.copy(), slack, balance * price
+    point = Point(x.copy(), y.copy(), slack, balance * price)
     sum_prices(point, model.sides)
     return point
 
@@ -76,7 +76,7 @@ def recentred(model: Model, answer: Point, balance: float, measures: Measures) -
 def _point_at(model: Model, x: Floats, multipliers: Floats) -> Point:
     """The slacks and prices that x and the multipliers (z, y) imply. They may be negative."""
     values = np.concatenate((x, model.A.times(x)))
-    return x, multipliers[model.n :], *_split(model.sides, values, multipliers)
+    return Point(x, multipliers[model.n :], *_split(model.sides, values, multipliers))
 
 
 def _typical(amounts: Floats) -> float:

@@ -1,10 +1,12 @@
-"""Mehrotra's predictor and corrector, Gondzio's further correctors, and the step along them."""
+"""Mehrotra's step (Nocedal and Wright, Algorithm 16.4), with Gondzio's (1996) correctors."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
 from karush.linalg.shifted_kkt import ShiftedKkt
-from karush.qp.interior_point.layout import Point
+from karush.qp.interior_point.layout import Point, Sides, sum_prices
 from karush.qp.interior_point.measures import Measures
 from karush.qp.interior_point.newton import Newton, factor_at, newton_step
 
@@ -17,6 +19,17 @@ _TRUSTED_AFFINE_STEP = 0.3
 _CENTRED = 10.0
 # μ may run this far ahead of the residuals; beyond that, sides could no longer change places.
 _LEAD = 1e-5
+_LEAST_FRACTION, _GREATEST_FRACTION = 0.99, 1 - 1e-7
+
+
+class MehrotraStep(NamedTuple):
+    direction: Point
+    primal_length: float
+    dual_length: float
+    # Of the linear solve, as in `Reach`.
+    error: float
+    sigma: float
+    correctors: int
 
 
 def predictor_corrector(
@@ -26,34 +39,41 @@ def predictor_corrector(
     measures: Measures,
     weights: tuple[float, float],
     precision: float,
-    directions: tuple[Point, Point],
+    room: tuple[Point, Point],
     correctors: int,
-) -> tuple[float, float, float, float, int]:
-    """Nocedal and Wright, Algorithm 16.4, then Gondzio (1996) while that lengthens the step.
-
-    Gives the step's `Reach`, σ, and the number of Gondzio's correctors. The `directions` take
-    turns, so the parity of that number says which holds the step.
-    """
-    if not factor_at(kkt, newton, point, weights[0], weights[1]):
-        return 0.0, 0.0, np.inf, 1.0, 0
+) -> tuple[Point, float, float, float, float, int]:
+    """The fields of a `MehrotraStep`, whose direction is one of the two in `room`."""
+    (direction, spare), (rho, delta) = room, weights
+    if not factor_at(kkt, newton, point, rho, delta):
+        return direction, 0.0, 0.0, np.inf, 1.0, 0
     sigma, mu, change = 0.0, measures.mu, newton.change
+
+    # The predictor aims at slack·price = 0. How far it gets sets the centring σ.
     if len(change):
-        affine = newton_step(kkt, newton, measures, np.inf, directions[0])
+        affine = newton_step(kkt, newton, measures, np.inf, direction)
         primal, dual = min(1.0, affine.primal), min(1.0, affine.dual)
-        sigma = _aim(point, directions[0], primal, dual, mu, _LEAD * measures.imbalance, change)
-    step, count = newton_step(kkt, newton, measures, precision, directions[0]), 0
-    while count < correctors and min(step.primal, step.dual) <= _LONG_ENOUGH:
-        primal, dual = min(1.0, step.primal), min(1.0, step.dual)
+        sigma = _aim(point, direction, primal, dual, mu, _LEAD * measures.imbalance, change)
+
+    # The corrector aims at σμ, less the predictor's second-order term.
+    reach, count = newton_step(kkt, newton, measures, precision, direction), 0
+
+    # Gondzio's correctors recentre the products, for as long as that lengthens the step.
+    while count < correctors and min(reach.primal, reach.dual) <= _LONG_ENOUGH:
+        primal, dual = min(1.0, reach.primal), min(1.0, reach.dual)
         hoped_primal, hoped_dual = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
-        _recentre(point, directions[count % 2], hoped_primal, hoped_dual, sigma * mu, change)
-        trial = newton_step(kkt, newton, measures, precision, directions[1 - count % 2])
+        _recentre(point, direction, hoped_primal, hoped_dual, sigma * mu, change)
+        trial = newton_step(kkt, newton, measures, precision, spare)
         new_primal, new_dual = min(1.0, trial.primal), min(1.0, trial.dual)
-        if not new_primal * new_dual > 1.01 * primal * dual or trial.error > max(1.0, step.error):
+        if not new_primal * new_dual > 1.01 * primal * dual or trial.error > max(1.0, reach.error):
             break
-        step, count = trial, count + 1
+        direction, spare, reach, count = spare, direction, trial, count + 1
         if new_primal + new_dual < primal + dual + _WORTHWHILE_GAIN:
             break
-    return step.primal, step.dual, step.error, sigma, count
+
+    # The step lengths go a fraction of the way to the boundary.
+    fraction = min(max(_LEAST_FRACTION, 1 - sigma), _GREATEST_FRACTION)
+    primal, dual = min(1.0, fraction * reach.primal), min(1.0, fraction * reach.dual)
+    return direction, primal, dual, reach.error, sigma, count
 
 
 compiled_predictor_corrector = kernel(predictor_corrector)
@@ -90,7 +110,13 @@ def _recentre(
 
 @kernel
 def advance(
-    point: Point, direction: Point, primal: float, dual: float, scale: Floats, active: Mask
+    point: Point,
+    direction: Point,
+    primal: float,
+    dual: float,
+    sides: Sides,
+    scale: Floats,
+    active: Mask,
 ) -> tuple[float, float, float, int]:
     """Take the step in place, and mark the sides whose slack falls faster than their price.
 
@@ -114,4 +140,5 @@ def advance(
         slack[k] += primal * slack_rate[k]
         price[k] += dual * price_rate[k]
         multiplier_norm = max(multiplier_norm, abs(price_rate[k]))
+    sum_prices(point, sides)
     return unscaled_norm, x_norm, multiplier_norm, changes
