@@ -24,6 +24,24 @@ class Echelon(NamedTuple):
     columns: Indices
 
 
+class _PivotRows(NamedTuple):
+    """The rows kept so far, divided by their pivots. `pivot_of` is the inverse of `pivots`."""
+
+    pivots: Indices
+    pivot_of: Indices
+    starts: Indices
+    columns: Indices
+    values: Floats
+
+
+class _WorkRow(NamedTuple):
+    """A dense row, the sizes of the terms summed into each entry, and the entries in use."""
+
+    work: Floats
+    terms: Floats
+    touched: Indices
+
+
 def echelon(matrix: Matrix) -> Echelon:
     """Find the independent rows and their pivot columns, both in increasing order."""
     indptr, indices, width = matrix.pattern
@@ -31,20 +49,18 @@ def echelon(matrix: Matrix) -> Echelon:
     rows: list[int] = []
     pivots, pivot_of = np.empty(width, np.int32), np.full(width, width, np.int32)
     starts = np.zeros(width + 1, np.int32)
-    columns, values = np.empty(0, np.int32), np.empty(0)
-    work, terms, touched = np.zeros(width), np.zeros(width), np.empty(width, np.int32)
+    upper = _PivotRows(pivots, pivot_of, starts, np.empty(0, np.int32), np.empty(0))
+    left = _WorkRow(np.zeros(width), np.zeros(width), np.empty(width, np.int32))
     for row in _banded_order(matrix):
         checkpoint()
         rank = len(rows)
-        if len(values) < starts[rank] + width:
+        if len(upper.values) < starts[rank] + width:
             room = 2 * (int(starts[rank]) + width)
-            columns, values = np.resize(columns, room), np.resize(values, room)
+            columns, values = np.resize(upper.columns, room), np.resize(upper.values, room)
+            upper = upper._replace(columns=columns, values=values)
         entries = slice(indptr[row], indptr[row + 1])
-        upper = (pivots, starts, columns, values)
-        count = _reduce(
-            indices[entries], matrix.values[entries], rank, pivot_of, *upper, work, terms, touched
-        )
-        if _append(touched[:count], work, terms, counts, rank, pivot_of, *upper):
+        count = _reduce(indices[entries], matrix.values[entries], rank, upper, left)
+        if _append(left, count, counts, rank, upper):
             rows.append(row)
     return Echelon(np.sort(np.array(rows, np.int32)), np.sort(pivots[: len(rows)]))
 
@@ -61,19 +77,10 @@ def _banded_order(matrix: Matrix) -> Any:
 
 @kernel
 def _reduce(
-    row_columns: Indices,
-    row_values: Floats,
-    rank: int,
-    pivot_of: Indices,
-    pivots: Indices,
-    starts: Indices,
-    columns: Indices,
-    values: Floats,
-    work: Floats,
-    terms: Floats,
-    touched: Indices,
+    row_columns: Indices, row_values: Floats, rank: int, upper: _PivotRows, left: _WorkRow
 ) -> int:
-    """Leave in `work` the row less the earlier pivot rows, and in `terms` the sizes summed."""
+    """Put the row, less the earlier pivot rows, in `left`. Gives the number of entries touched."""
+    (pivots, pivot_of, starts, columns, values), (work, terms, touched) = upper, left
     count, first = 0, rank
     for entry in range(len(row_columns)):
         column = row_columns[entry]
@@ -98,19 +105,10 @@ def _reduce(
 
 
 @kernel
-def _append(
-    touched: Indices,
-    work: Floats,
-    terms: Floats,
-    counts: Indices,
-    rank: int,
-    pivot_of: Indices,
-    pivots: Indices,
-    starts: Indices,
-    columns: Indices,
-    values: Floats,
-) -> bool:
+def _append(left: _WorkRow, count: int, counts: Indices, rank: int, upper: _PivotRows) -> bool:
     """Store what is left of a row as the next pivot row, if anything is. Clears the work."""
+    pivots, pivot_of, starts, columns, values = upper
+    work, terms, touched = left.work, left.terms, left.touched[:count]
     # An entry has cancelled if it is small beside its own terms, or tiny beside the row's largest.
     noise, biggest, pivot = 0.0, 0.0, -1
     for column in touched:

@@ -55,11 +55,8 @@ def path_minimum(
     direction = np.where(bends > 0, direction, 0.0)
     ahead = np.flatnonzero((bends > 0) & (bends < np.inf))
     order = ahead[np.argsort(bends[ahead])].astype(np.int32)
-    indptr, indices, _ = box.hessian.pattern
     slope, curvature = float(gradient @ direction), float(direction @ box.hessian.times(direction))
-    length, passed_all = _walk(
-        indptr, indices, box.hessian.values, gradient, direction, bends, order, slope, curvature
-    )
+    length, passed_all = _walk(box.hessian, gradient, direction, bends, order, slope, curvature)
     x = advance(x, direction, length, box.lower, box.upper)
     ray = np.where(bends == np.inf, direction, 0.0)
     if not (passed_all and ray.any()):
@@ -78,9 +75,7 @@ def path_minimum(
 
 @kernel
 def _walk(
-    indptr: Indices,
-    indices: Indices,
-    values: Floats,
+    hessian: Matrix,
     gradient: Floats,
     direction: Floats,
     bends: Floats,
@@ -89,6 +84,7 @@ def _walk(
     curvature: float,
 ) -> tuple[float, bool]:
     """Pass the bends in order, at the cost of one Hessian row each, until the slope turns."""
+    (indptr, indices, _), values = hessian
     moving, length = direction.copy(), 0.0
     for stopping in order:
         span = bends[stopping] - length
