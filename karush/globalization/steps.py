@@ -11,11 +11,10 @@ from karush.core.arrays import Floats, Mask, largest
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
 from karush.core.tolerances import CANCELLATION, ROUNDING
+from karush.globalization.maratos import second_order_corrections
 
 # A trial is accepted if it gains at least this share of what the model promised.
 ACCEPTABLE = 1e-4
-# A correction is repeated, up to this often, while it removes most of the added violation.
-CORRECTIONS = 3
 
 
 def excess(problem: Problem, rows: Floats) -> Floats:
@@ -182,16 +181,18 @@ def judge(acceptance: Acceptance, origin: Point, trial: Point, length: float = 1
 
 def correct(control: StepControl, origin: Point, step: Step, trial: Point) -> tuple[Point, float]:
     """Second-order corrections of a full step (Algorithm 15.2): the last one, and its quality."""
-    quality, bent = -math.inf, step
-    for _ in range(CORRECTIONS):
-        missed = trial.violation - step.violation
-        if not trial.has_values or missed <= 0:
-            break
-        if (again := control.model.corrected(origin, bent, trial)) is None:
-            break
-        bent = again
-        trial = origin.moved(bent)
-        quality = judge(control.acceptance, origin, trial)
-        if quality >= ACCEPTABLE or trial.violation - step.violation > 0.25 * missed:
+
+    def bend(last: Point) -> Point | None:
+        nonlocal bent
+        bent = control.model.corrected(origin, bent, last) if bent and last.has_values else None
+        return bent and origin.moved(bent)
+
+    bent: Step | None = step
+    quality = -math.inf
+    trials = second_order_corrections(
+        trial, bend, lambda last: last.violation - step.violation, most=3, rate=0.25
+    )
+    for trial in trials:
+        if (quality := judge(control.acceptance, origin, trial)) >= ACCEPTABLE:
             break
     return trial, quality

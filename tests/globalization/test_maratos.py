@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import karush
+from karush.globalization.merit import L1Merit
+from karush.globalization.steps import Point, Step
+from karush.globalization.watchdog_search import WatchdogSearch
+from karush.readers import read
 from tests.formulas import formula
 
 ANGLES = [0.5, 0.05]
@@ -85,3 +89,28 @@ def test_the_watchdog_goes_back_when_the_credit_does_not_pay():
     assert states == ["relaxed", "relaxed", "returned"]
     assert result.history[3]["objective"] < result.history[0]["objective"]
     assert (result.status, result.objective) == ("optimal", pytest.approx(1))
+
+
+@pytest.mark.parametrize(
+    ("targets", "states", "end"),
+    [
+        ([0.5], ["standard"], 0.5),
+        ([-1.5, 0.5], ["relaxed", "repaid"], 0.5),
+        # The relaxed step was no worse than the anchor, though it gained too little.
+        ([-0.99999, -0.99998, 2], ["relaxed", "repaid", "relaxed"], 2),
+        # Only the search after it gets below the anchor, so one more search is owed.
+        ([-1.00001, -0.99999, 2], ["relaxed", "continued", "standard"], 0),
+        ([-1.5, -1.2], ["relaxed", "returned"], 0),
+    ],
+)
+def test_each_branch_of_the_watchdog(targets, states, end):
+    """On x² from 1, with steps that aim at the given targets."""
+    problem, none = read(formula("x^2", x=1)), np.zeros(0)
+    search = WatchdogSearch(None, L1Merit(problem), relaxed_steps=1)
+    point, seen = Point(problem, np.ones(1), none, np.zeros(1)), []
+    for target in targets:
+        d = target - point.x
+        step = Step(d, none, point.z, np.zeros(1, bool), float(2 * point.x @ d), 0.0, none, 0.0)
+        point, _, details = search.advance(point, step)
+        seen.append(details["watchdog"])
+    assert (seen, point.x[0]) == (states, pytest.approx(end, abs=1e-9))

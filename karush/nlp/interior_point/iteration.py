@@ -49,7 +49,7 @@ class BarrierIteration:
         return point
 
     def _try_step(self) -> Accepted | None:
-        if self.line_search.is_watching:
+        if self.line_search.watchdog.anchor is not None:
             step = self.newton.factor_and_step(self.point, self.weight.value, self.weight.value)
         else:
             step = self.weight.next_step(self.newton, self.point, stuck=self.tiny_steps > 0)

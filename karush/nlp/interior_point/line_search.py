@@ -1,10 +1,12 @@
 """The filter line search, with second-order corrections and a watchdog (sections 2.3 to 3.2)."""
 
 from math import inf, isfinite
+from operator import attrgetter
 from typing import NamedTuple
 
 from karush.core.tolerances import ROUNDING
 from karush.globalization.filter import Filter
+from karush.globalization.maratos import Watchdog, second_order_corrections
 from karush.nlp.interior_point import kernels
 from karush.nlp.interior_point.barrier_problem import Point, Primal, SlackForm
 from karush.nlp.interior_point.newton import Newton, Step
@@ -12,8 +14,7 @@ from karush.nlp.interior_point.newton import Newton, Step
 _VIOLATION_MARGIN, _MERIT_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
 _VIOLATION_POWER, _SLOPE_POWER = 1.1, 2.3
 _TINY_STEP = 1e-13
-_CORRECTIONS = 4
-_SHORT_STEPS_BEFORE_WATCHDOG, _WATCHDOG_STEPS = 10, 3
+_SHORT_STEPS_BEFORE_WATCHDOG = 10
 _BLOCKED_STEPS_BEFORE_RESET, _RESETS = 5, 5
 _SOFT_STEPS = 10
 
@@ -35,25 +36,21 @@ class FilterLineSearch:
         self._weight = inf
         self._short_steps = self._blocked_steps = self._resets = self._soft_steps = 0
         self._blocked = False
-        self._watched: tuple[Point, Step] | None = None
-        self._watched_steps = 0
-
-    @property
-    def is_watching(self) -> bool:
-        return self._watched is not None
+        self.watchdog: Watchdog[tuple[Point, Step]] = Watchdog(relaxed_steps=3)
 
     def search(self, point: Point, step: Step, weight: float) -> Accepted | None:
         """The next point, or None if restoration is needed."""
         if weight != self._weight:
-            self._weight, self._watched, self._short_steps = weight, None, 0
+            self._weight, self.watchdog.anchor, self._short_steps = weight, None, 0
             self.filter.clear()
         if step.relative_norm < _TINY_STEP and point.errors.primal < 1e-4:
-            self._watched = None
+            self.watchdog.anchor = None
             return self._take(point, step, self._trial(point, step), step.primal_limit, "tiny")
-        if self._watched is None and self._short_steps >= _SHORT_STEPS_BEFORE_WATCHDOG:
-            self._watched, self._watched_steps, self._short_steps = (point, step), 0, 0
-        if self._watched is not None:
-            accepted = self._watch(point, step, *self._watched)
+        if self.watchdog.anchor is None and self._short_steps >= _SHORT_STEPS_BEFORE_WATCHDOG:
+            self.watchdog.begin((point, step))
+            self._short_steps = 0
+        if self.watchdog.anchor is not None:
+            accepted = self._watch(point, step, *self.watchdog.anchor)
         else:
             accepted = self._backtrack(point, step, step.primal_limit)
         if accepted is None:
@@ -84,30 +81,29 @@ class FilterLineSearch:
 
     def _correct(self, point: Point, step: Step, trial: Primal) -> Accepted | None:
         """Second-order corrections (section 2.4)."""
-        residual, length, violation = point.primal.residual, step.primal_limit, inf
-        for _ in range(_CORRECTIONS):
-            if not trial.violation < 0.99 * violation:
-                break
-            violation, residual = trial.violation, length * residual + trial.residual
-            corrected = self._newton.step(point, self._weight, residual)
-            trial, length = self._trial(point, corrected), corrected.primal_limit
-            if self._accept(point.primal, step.slope, step.primal_limit, trial):
-                return self._take(point, corrected, trial, length, "corrected")
+        residual, bent = point.primal.residual, step
+
+        def bend(last: Primal) -> Primal:
+            nonlocal residual, bent
+            residual = bent.primal_limit * residual + last.residual
+            bent = self._newton.step(point, self._weight, residual)
+            return self._trial(point, bent)
+
+        violation = attrgetter("violation")
+        for corrected in second_order_corrections(trial, bend, violation, most=4, rate=0.99):
+            if self._accept(point.primal, step.slope, step.primal_limit, corrected):
+                return self._take(point, bent, corrected, bent.primal_limit, "corrected")
         return None
 
     def _watch(self, point: Point, step: Step, anchor: Point, first: Step) -> Accepted | None:
         """Take a few full steps on trust, and go back if they have not paid by then."""
         trial = self._trial(point, step)
-        paid = self._accept(anchor.primal, first.slope, first.primal_limit, trial)
-        self._watched_steps += 1
-        if paid or (self._watched_steps <= _WATCHDOG_STEPS and self._has_value(trial)):
-            taken = self._take(
-                point, step, trial, step.primal_limit, "full" if paid else "watchdog"
-            )
-            if taken is not None:
-                self._watched = None if paid else self._watched
+        repays = self._accept(anchor.primal, first.slope, first.primal_limit, trial)
+        if self.watchdog.judge(repays=repays, usable=self._has_value(trial)) != "expired":
+            kind = "full" if repays else "watchdog"
+            if taken := self._take(point, step, trial, step.primal_limit, kind):
                 return taken
-        self._watched = None
+        self.watchdog.anchor = None
         return self._backtrack(anchor, first, 0.5 * first.primal_limit)
 
     def _soft_step(self, point: Point, step: Step) -> Accepted | None:

@@ -17,7 +17,7 @@ from karush.globalization.merit import (
 from karush.globalization.merit_search import LineSearch
 from karush.globalization.steps import Model, StepControl
 from karush.globalization.trust_region import TrustRegion
-from karush.globalization.watchdog import Watchdog
+from karush.globalization.watchdog_search import WatchdogSearch
 from karush.nlp.sequential.dense_solver import DenseSolver
 from karush.nlp.sequential.descent import Descent
 from karush.nlp.sequential.hessians import BfgsHessian, ExactHessian, Hessian
@@ -66,5 +66,5 @@ def _control(problem: Problem, hessian: Hessian, solver: QpSolver, settings: Sqp
         return TrustRegion(model, acceptance, corrects=corrects)
     model = ConvexifiedModel(hessian, solver, relax=relax)
     if merit is not None and settings.maratos == "watchdog":
-        return Watchdog(model, merit, settings.relaxed_steps)
+        return WatchdogSearch(model, merit, settings.relaxed_steps)
     return LineSearch(model, acceptance, corrects=corrects)

@@ -1,8 +1,9 @@
-"""The watchdog (Nocedal and Wright, Algorithm 15.3): full steps on credit, for a few iterations."""
+"""A line search on a merit function under the watchdog (Nocedal and Wright, Algorithm 15.3)."""
 
 import copy
 from typing import NamedTuple
 
+from karush.globalization.maratos import Watchdog
 from karush.globalization.merit import Merit
 from karush.globalization.merit_search import LineSearch
 from karush.globalization.steps import ACCEPTABLE, Advance, Model, Point, Step, judge
@@ -16,47 +17,42 @@ class _Anchor(NamedTuple):
     merit: Merit
 
 
-class Watchdog(LineSearch):
+class WatchdogSearch(LineSearch):
     """Takes up to `relaxed_steps` rejected full steps, and goes back if they do not pay off."""
 
     def __init__(self, model: Model, merit: Merit, relaxed_steps: int) -> None:
         super().__init__(model, merit, corrects=False)
         self.merit = merit
-        self.relaxed_steps = relaxed_steps
-        self._anchor: _Anchor | None = None
-        self._taken = 0
+        self._watchdog: Watchdog[_Anchor] = Watchdog(relaxed_steps)
         # After a return, ordinary line searches run until a full step is accepted again.
-        self._trusting = True
+        self._trusting, self._owes_a_search = True, False
 
     def restart(self, radius: float) -> None:
         super().restart(radius)
-        self._anchor = None
+        self._watchdog.anchor, self._owes_a_search = None, False
 
     def advance(self, point: Point, step: Step) -> Advance | None:
-        if self._anchor is None:
-            self.acceptance.aim(point, step, quadratic=False)
-            trial = point.moved(step)
-            if (
-                not self._trusting
-                or not _usable(trial)
-                or judge(self.acceptance, point, trial) >= ACCEPTABLE
-            ):
+        anchor, trial = self._watchdog.anchor, point.moved(step)
+        if anchor is None:
+            self.merit.aim(point, step, quadratic=False)
+            anchor = _Anchor(point, step, copy.copy(self.merit))
+            may_relax, self._owes_a_search = self._trusting and not self._owes_a_search, False
+            if not may_relax or not _usable(trial) or _repays(anchor, trial):
                 advance = super().advance(point, step)
                 self._trusting |= advance is not None and advance.length == 1
                 return _marked(advance, "standard")
-            self._anchor, self._taken = _Anchor(point, step, copy.copy(self.merit)), 1
-            return Advance(trial, 1.0, {"watchdog": "relaxed"})
-        anchor, trial = self._anchor, point.moved(step)
-        if _repays(anchor, trial):
-            self._anchor = None
-            return Advance(trial, 1.0, {"watchdog": "repaid"})
-        if self._taken < self.relaxed_steps and _usable(trial):
-            self._taken += 1
-            return Advance(trial, 1.0, {"watchdog": "relaxed"})
-        self._anchor = None
-        advance = super().advance(point, step)
-        if advance is not None and _repays(anchor, advance.point):
-            return _marked(advance, "repaid")
+            self._watchdog.begin(anchor)
+        verdict = self._watchdog.judge(repays=_repays(anchor, trial), usable=_usable(trial))
+        if verdict != "expired":
+            return Advance(trial, 1.0, {"watchdog": verdict})
+        # The credit is used up. A line search from here decides whether to go back.
+        if (advance := super().advance(point, step)) is not None:
+            value = anchor.merit.value
+            if value(point) <= value(anchor.point) or _repays(anchor, advance.point):
+                return _marked(advance, "repaid")
+            if value(advance.point) <= value(anchor.point):
+                self._owes_a_search = True
+                return _marked(advance, "continued")
         self.merit.penalty, self._trusting = anchor.merit.penalty, False
         return _marked(super().advance(anchor.point, anchor.step), "returned")
 
