@@ -50,6 +50,11 @@ def elimination(
     A = A.select(rows, np.arange(problem.n, dtype=np.int32))[0]
     equalities = LinearEqualities(problem, rows, A, lower[rows], accuracy.tolerance)
     basis = _basis(problem, equalities, settings)
+    if not len(equalities.rows):
+        problem.warnings.append(
+            "elimination found no linear equality to eliminate, so the problem went as it is to "
+            "interior_point, or to Newton's method if it has only bounds."
+        )
     # The reduced problem mixes the rows up, so a contradiction is easier to see beforehand.
     for y in contradictions(linear, problem.lower, problem.upper):
         if farkas_proof(problem, y, accuracy.tolerance) is not None:

@@ -128,16 +128,18 @@ class Barrier(ShrinkingWeight):
 
     name: Literal["barrier"] = "barrier"
     """The method's name."""
+    scaling: bool = True
+    """Has no effect: only a penalty is scaled, and this method has none."""
 
 
 class MixedPenalty(ShrinkingWeight):
-    """Minimises f + Σc²/τ + τB, a penalty on equalities and a barrier on inequalities."""
+    """Minimises f + Σc²/(2τ) + τB, a penalty on equalities and a barrier on inequalities."""
 
     name: Literal["mixed_penalty"] = "mixed_penalty"
     """The method's name."""
     form: Literal["slack", "direct"] = "slack"
     """`slack` puts the barrier on slack variables, so that any start will do. `direct` puts it on
-    the inequalities themselves, and first finds a start strictly inside them."""
+    the inequalities themselves, finds a start strictly inside them, and weighs Σc² by 1/τ."""
 
 
 class AugmentedLagrangian(GrowingPenalty):

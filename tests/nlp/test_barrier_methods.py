@@ -74,6 +74,12 @@ def test_barrier_does_not_push_an_unused_variable_to_infinity():
     assert result.variables["y"] < 1e5
 
 
+def test_barrier_reports_no_scale_since_it_applies_none():
+    result = solve(formula({"x": {"start": 3}}, "1e4 * x", "1e4 * x >= 1e4"), "barrier")
+    assert result.status == "optimal"
+    assert result.history[0]["details"] == {}
+
+
 def test_barrier_refuses_equalities():
     with pytest.raises(karush.UnsuitableMethodError, match=r"c0 is an equality.*mixed_penalty"):
         solve(LINE, "barrier")
@@ -88,8 +94,8 @@ def test_mixed_path(form, function, power):
     for row in rounds(result):
         tau = row["details"]["barrier_weight"]
         # A slack keeps the barrier's distance, and its row misses it like any other equality.
-        y = tau**power - 1 - (tau / 2 if form == "slack" else 0)
-        np.testing.assert_allclose(row["x"], [2 - tau / 2, y], atol=1e-9)
+        x, y = (2 - tau, -1 - tau) if form == "slack" else (2 - tau / 2, -1)
+        np.testing.assert_allclose(row["x"], [x, y + tau**power], atol=1e-9)
 
 
 def test_only_the_direct_form_needs_a_feasible_start():

@@ -136,3 +136,10 @@ def test_basic_variables_need_the_lu_basis():
 def test_size_limit():
     with pytest.raises(karush.UnsuitableMethodError, match=r"1,000 variables.*interior_point"):
         solve({"type": "qp", "q": [1] * 1001}, "elimination")
+
+
+@pytest.mark.parametrize(("constraint", "warns"), [("x^2 + y^2 == 2", True), ("x + y == 2", False)])
+def test_it_warns_when_there_is_nothing_to_eliminate(constraint, warns):
+    result = solve(formula("x y", "(x - 2)^2 + (y - 2)^2", constraint), "elimination")
+    assert_answer(result, 2, [1, 1])
+    assert any("no linear equality" in warning for warning in result.warnings) == warns

@@ -8,6 +8,9 @@ from pydantic import ValidationError
 
 import karush
 from karush.core.errors import UnsuitableMethodError
+from karush.core.sparse import Matrix
+from karush.linalg.ldl.dense import DenseLdl
+from karush.linalg.updated_qr import UpdatedQr
 from karush.nlp.sequential import sparse_solver
 from karush.settings import Sqp
 from tests.formulas import HS71, boxed, formula
@@ -183,15 +186,19 @@ def test_steep_rows_get_their_own_multipliers_back(method):
     assert result.multipliers["constraints"]["c0"] == pytest.approx(-0.5e-7)
 
 
+@pytest.fixture
+def no_dense_factors(monkeypatch):
+    for owner, name in [(Matrix, "dense"), (DenseLdl, "factor"), (UpdatedQr, "__init__")]:
+        monkeypatch.setattr(owner, name, lambda *_: pytest.fail("a dense matrix was made"))
+
+
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "slqp"])
-def test_a_large_problem_is_solved_without_dense_factors(method, monkeypatch):
-    monkeypatch.delattr(sparse_solver, "DenseSolver")
+def test_a_large_problem_is_solved_without_dense_factors(method, no_dense_factors):
     assert_answer(karush.solve(rope(150), method=method), -0.218030637)
 
 
-def test_slqp_solves_a_large_problem_without_dense_factors(monkeypatch):
+def test_slqp_solves_a_large_problem_without_dense_factors(no_dense_factors):
     """Not the rope, on which its LPs need a thousand steps to settle on a working set."""
-    monkeypatch.delattr(sparse_solver, "DenseSolver")
     discs = formula(
         "sum(x[i] + y[i] for i in range(300))",
         "x[i]^2 + y[i]^2 <= 2 for i in range(300)",

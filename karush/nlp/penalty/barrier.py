@@ -21,7 +21,7 @@ def barrier(
             "use mixed_penalty or interior_point"
         )
     start = yield from find_interior(problem, start, settings.inner, accuracy)
-    rounds = Rounds(problem, start, settings, accuracy)
+    rounds = Rounds(problem, start, settings.model_copy(update={"scaling": False}), accuracy)
     yield rounds.start()
     penalty = rounds.penalty(1.0).only(equal)
     for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):

@@ -26,13 +26,13 @@ def mixed_penalty(
 def _follow_path(
     problem: Problem, start: Iterate, settings: MixedPenalty, accuracy: Accuracy
 ) -> Iterator[Iterate]:
-    """Minimise f + Σc²/τ + τB for a shrinking τ."""
+    """Minimise f + Σc²/(2τ) + τB for a shrinking τ, or in the direct form f + Σc²/τ + τB."""
     start = yield from find_interior(problem, start, settings.inner, accuracy)
     rounds = Rounds(problem, start, settings, accuracy)
     yield rounds.start()
-    equal = problem.row_lower == problem.row_upper
+    equal, factor = problem.row_lower == problem.row_upper, 2 if settings.form == "direct" else 1
     for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):
-        penalty = rounds.penalty(2 / weight).only(equal)
+        penalty = rounds.penalty(factor / weight).only(equal)
         term = rounds.barrier(weight, settings.function)
         iterate = rounds.minimize(penalty, term)
         iterate.details |= {
