@@ -181,13 +181,13 @@ def judge(acceptance: Acceptance, origin: Point, trial: Point, length: float = 1
 
 def correct(control: StepControl, origin: Point, step: Step, trial: Point) -> tuple[Point, float]:
     """Second-order corrections of a full step (Algorithm 15.2): the last one, and its quality."""
+    bent: Step | None = step
 
     def bend(last: Point) -> Point | None:
         nonlocal bent
         bent = control.model.corrected(origin, bent, last) if bent and last.has_values else None
         return bent and origin.moved(bent)
 
-    bent: Step | None = step
     quality = -math.inf
     trials = second_order_corrections(
         trial, bend, lambda last: last.violation - step.violation, most=3, rate=0.25

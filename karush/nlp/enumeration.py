@@ -36,7 +36,7 @@ class Inequality(NamedTuple):
     side: float
 
 
-class Solution(NamedTuple):
+class Candidate(NamedTuple):
     """Of one working set. `fault` is empty if `iterate` is a minimum on it."""
 
     iterate: Iterate | None
@@ -116,10 +116,10 @@ def _holding(problem: Problem, working: tuple[Inequality, ...]) -> Problem:
     )
 
 
-def _solve(problem: Problem, held: int, start: Iterate, accuracy: Accuracy) -> Solution:
+def _solve(problem: Problem, held: int, start: Iterate, accuracy: Accuracy) -> Candidate:
     """A local minimum, by the method of multipliers."""
     if held > problem.n:
-        return Solution(None, "it has more constraints than there are variables")
+        return Candidate(None, "it has more constraints than there are variables")
     last = Iterate(problem.clip(start.x), np.zeros(problem.m), np.zeros(problem.n))
     best, least, runaways = last, np.inf, 0
     try:
@@ -127,24 +127,24 @@ def _solve(problem: Problem, held: int, start: Iterate, accuracy: Accuracy) -> S
             evaluation = last.evaluation or problem.evaluate(last.x)
             runaways += last.details.get("subproblem") == "unbounded"
             if evaluation.objective <= BOTTOMLESS or runaways == _RUNAWAYS:
-                return Solution(last, _FALLS)
+                return Candidate(last, _FALLS)
             worst = residuals(problem, last.x, last.y, last.z, evaluation, accuracy.absolute).worst
             if worst < least and not last.unsettled:
                 best, least = last, worst
             if least <= 0.01 * accuracy.target:
                 break
     except Unbounded as ending:
-        return Solution(None, _FALLS, ending.ray)
+        return Candidate(None, _FALLS, ending.ray)
     except np.linalg.LinAlgError:
-        return Solution(None, "the numbers overflowed on it")
+        return Candidate(None, "the numbers overflowed on it")
     except NoValue:
-        return Solution(None, "a formula has no value on it")
+        return Candidate(None, "a formula has no value on it")
     except (LocallyInfeasible, Stalled) as ending:
         if least > accuracy.tolerance and isinstance(ending, Stalled):
-            return Solution(last, f"no minimum with multipliers was found, and {ending}")
+            return Candidate(last, f"no minimum with multipliers was found, and {ending}")
         if least > accuracy.tolerance:
-            return Solution(None, "its constraints cannot all hold as equalities")
-    return Solution(best, "")
+            return Candidate(None, "its constraints cannot all hold as equalities")
+    return Candidate(best, "")
 
 
 def _fault(

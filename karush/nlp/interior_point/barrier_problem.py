@@ -49,7 +49,7 @@ class Errors(NamedTuple):
 
 
 @dataclass(slots=True)
-class Point:
+class BarrierPoint:
     """A primal-dual point with its first derivatives."""
 
     primal: Primal
@@ -63,7 +63,7 @@ class Point:
     errors: Errors
 
 
-class SlackForm:
+class BarrierProblem:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.functions = problem, problem.functions
         self.n, self.m = problem.n, problem.m
@@ -89,7 +89,7 @@ class SlackForm:
         objective, rows = self.functions.values(trial[: self.n])
         return Primal(trial, objective, rows, barrier, *kernels.violation(trial, rows))
 
-    def linearize(self, primal: Primal, y: Floats, z: Floats) -> Point:
+    def linearize(self, primal: Primal, y: Floats, z: Floats) -> BarrierPoint:
         gradient, slopes = self.functions.derivatives(primal.v[: self.n])
         jacobian = Matrix(self._pattern, slopes)
         room = np.zeros(size := len(primal.v)), np.zeros(size), np.zeros(size)
@@ -100,9 +100,9 @@ class SlackForm:
         if self._frozen_slopes is not None:
             slopes = np.where(self._frozen_slopes, 0.0, slopes)
         evaluation = Evaluation(primal.objective, primal.rows, gradient, jacobian)
-        return Point(primal, y, z, evaluation, slopes, terms, bound_prices, Errors(*errors))
+        return BarrierPoint(primal, y, z, evaluation, slopes, terms, bound_prices, Errors(*errors))
 
-    def hessian(self, point: Point) -> Floats:
+    def hessian(self, point: BarrierPoint) -> Floats:
         values = self.functions.hessian(point.primal.v[: self.n], 1.0, -point.y)
         if self._frozen_slopes is None:
             return values

@@ -2,8 +2,8 @@
 
 from karush.globalization.filter import Filter
 from karush.nlp.interior_point import kernels
-from karush.nlp.interior_point.barrier_problem import Point, SlackForm
-from karush.nlp.interior_point.newton import Newton, Step
+from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem
+from karush.nlp.interior_point.newton import NewtonSolver, NewtonStep
 
 # A barrier problem counts as solved when its error is this many times μ (equation 7).
 _SOLVED = 10.0
@@ -21,7 +21,7 @@ class BarrierWeight:
     """
 
     def __init__(
-        self, form: SlackForm, value: float, least: float, adaptive: bool, warm: bool = False
+        self, form: BarrierProblem, value: float, least: float, adaptive: bool, warm: bool = False
     ) -> None:
         self._form, self.least = form, least
         self.value = max(value, least) if form.bound_count else least
@@ -30,7 +30,9 @@ class BarrierWeight:
         self._progress = Filter(0.0, 0.0)
         self._largest = 1e3 * max(1.0, value)
 
-    def next_step(self, newton: Newton, point: Point, stuck: bool) -> Step | None:
+    def next_step(
+        self, newton: NewtonSolver, point: BarrierPoint, stuck: bool
+    ) -> NewtonStep | None:
         """`stuck` says that the last step was too small to matter."""
         if self._adaptive:
             self._choose_mode(point, stuck)
@@ -41,17 +43,17 @@ class BarrierWeight:
             stuck = False
         return newton.factor_and_step(point, self.value, self.value)
 
-    def hold(self, point: Point) -> None:
+    def hold(self, point: BarrierPoint) -> None:
         self.is_free = False
         self._set(0.8 * point.errors.mean_product)
 
     def _set(self, value: float) -> None:
         self.value = min(max(self.least, value), self._largest)
 
-    def _is_solved(self, point: Point) -> bool:
+    def _is_solved(self, point: BarrierPoint) -> bool:
         return point.errors.at(self.value) <= _SOLVED * self.value
 
-    def _choose_mode(self, point: Point, stuck: bool) -> None:
+    def _choose_mode(self, point: BarrierPoint, stuck: bool) -> None:
         if not (self.is_free or self._is_solved(point)):
             return
         violation, objective = point.primal.violation, point.primal.objective
@@ -62,7 +64,7 @@ class BarrierWeight:
         elif self.is_free:
             self.hold(point)
 
-    def _probe(self, newton: Newton, point: Point) -> Step | None:
+    def _probe(self, newton: NewtonSolver, point: BarrierPoint) -> NewtonStep | None:
         if (affine := newton.factor_and_step(point, self.value, 0.0)) is None:
             return None
         errors, residual = point.errors, point.primal.residual
@@ -82,5 +84,5 @@ class BarrierWeight:
         return newton.step(point, self.value, residual)
 
 
-def _reach(step: Step) -> float:
+def _reach(step: NewtonStep) -> float:
     return min(step.primal_limit, step.dual_limit)

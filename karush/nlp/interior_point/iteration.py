@@ -3,10 +3,10 @@
 import numpy as np
 
 from karush.core.arrays import largest
-from karush.nlp.interior_point.barrier_problem import Point, SlackForm
+from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.line_search import Accepted, FilterLineSearch
-from karush.nlp.interior_point.newton import Newton
+from karush.nlp.interior_point.newton import NewtonSolver
 
 # Multipliers this many times the gradient are compared with their least-squares estimate.
 _INFLATED = 1e3
@@ -14,7 +14,7 @@ _INFLATED = 1e3
 
 class BarrierIteration:
     def __init__(
-        self, form: SlackForm, newton: Newton, weight: BarrierWeight, point: Point
+        self, form: BarrierProblem, newton: NewtonSolver, weight: BarrierWeight, point: BarrierPoint
     ) -> None:
         self.form, self.newton, self.weight, self.point = form, newton, weight, point
         self.line_search = FilterLineSearch(form, newton, point)
@@ -36,7 +36,7 @@ class BarrierIteration:
             self.tiny_steps = self.tiny_steps + 1 if accepted.kind == "tiny" else 0
         return accepted
 
-    def _deflated(self, point: Point) -> Point:
+    def _deflated(self, point: BarrierPoint) -> BarrierPoint:
         """A shifted Hessian inflates y, which calls for a larger shift; refitting y breaks that."""
         size, form, steepest = largest(point.y), self.form, largest(point.terms.gradient)
         if size < max(2 * self._refitted_size, _INFLATED * max(1.0, steepest)):

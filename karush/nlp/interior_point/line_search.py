@@ -8,8 +8,8 @@ from karush.core.tolerances import ROUNDING
 from karush.globalization.filter import Filter
 from karush.globalization.maratos import Watchdog, second_order_corrections
 from karush.nlp.interior_point import kernels
-from karush.nlp.interior_point.barrier_problem import Point, Primal, SlackForm
-from karush.nlp.interior_point.newton import Newton, Step
+from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem, Primal
+from karush.nlp.interior_point.newton import NewtonSolver, NewtonStep
 
 _VIOLATION_MARGIN, _MERIT_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
 _VIOLATION_POWER, _SLOPE_POWER = 1.1, 2.3
@@ -20,7 +20,7 @@ _SOFT_STEPS = 10
 
 
 class Accepted(NamedTuple):
-    point: Point
+    point: BarrierPoint
     length: float
     norm: float
     # "full", "corrected", "shortened", "tiny", "watchdog", "soft" or "restoration".
@@ -28,7 +28,7 @@ class Accepted(NamedTuple):
 
 
 class FilterLineSearch:
-    def __init__(self, form: SlackForm, newton: Newton, start: Point) -> None:
+    def __init__(self, form: BarrierProblem, newton: NewtonSolver, start: BarrierPoint) -> None:
         self._form, self._newton = form, newton
         scale = max(1.0, start.primal.violation)
         self.filter = Filter(_VIOLATION_MARGIN, _MERIT_MARGIN, max_violation=1e4 * scale)
@@ -36,9 +36,9 @@ class FilterLineSearch:
         self._weight = inf
         self._short_steps = self._blocked_steps = self._resets = self._soft_steps = 0
         self._blocked = False
-        self.watchdog: Watchdog[tuple[Point, Step]] = Watchdog(relaxed_steps=3)
+        self.watchdog: Watchdog[tuple[BarrierPoint, NewtonStep]] = Watchdog(relaxed_steps=3)
 
-    def search(self, point: Point, step: Step, weight: float) -> Accepted | None:
+    def search(self, point: BarrierPoint, step: NewtonStep, weight: float) -> Accepted | None:
         """The next point, or None if restoration is needed."""
         if weight != self._weight:
             self._weight, self.watchdog.anchor, self._short_steps = weight, None, 0
@@ -63,7 +63,7 @@ class FilterLineSearch:
     def remember(self, primal: Primal) -> None:
         self.filter.add(primal.violation, primal.merit(self._weight))
 
-    def _backtrack(self, point: Point, step: Step, length: float) -> Accepted | None:
+    def _backtrack(self, point: BarrierPoint, step: NewtonStep, length: float) -> Accepted | None:
         current, shortest = point.primal, self._shortest(point.primal, step)
         self._blocked = False
         while length >= shortest or length == step.primal_limit:
@@ -79,7 +79,7 @@ class FilterLineSearch:
             length *= 0.5
         return None
 
-    def _correct(self, point: Point, step: Step, trial: Primal) -> Accepted | None:
+    def _correct(self, point: BarrierPoint, step: NewtonStep, trial: Primal) -> Accepted | None:
         """Second-order corrections (section 2.4)."""
         residual, bent = point.primal.residual, step
 
@@ -95,7 +95,9 @@ class FilterLineSearch:
                 return self._take(point, bent, corrected, bent.primal_limit, "corrected")
         return None
 
-    def _watch(self, point: Point, step: Step, anchor: Point, first: Step) -> Accepted | None:
+    def _watch(
+        self, point: BarrierPoint, step: NewtonStep, anchor: BarrierPoint, first: NewtonStep
+    ) -> Accepted | None:
         """Take a few full steps on trust, and go back if they have not paid by then."""
         trial = self._trial(point, step)
         repays = self._accept(anchor.primal, first.slope, first.primal_limit, trial)
@@ -106,7 +108,7 @@ class FilterLineSearch:
         self.watchdog.anchor = None
         return self._backtrack(anchor, first, 0.5 * first.primal_limit)
 
-    def _soft_step(self, point: Point, step: Step) -> Accepted | None:
+    def _soft_step(self, point: BarrierPoint, step: NewtonStep) -> Accepted | None:
         """A full step that lowers the error in the primal-dual equations (section 3.3)."""
         self._soft_steps += 1
         length = min(step.primal_limit, step.dual_limit)
@@ -155,7 +157,7 @@ class FilterLineSearch:
             self._blocked_steps, self._resets = 0, self._resets + 1
             self.filter.clear()
 
-    def _shortest(self, current: Primal, step: Step) -> float:
+    def _shortest(self, current: Primal, step: NewtonStep) -> float:
         """The length below which no trial can be accepted (equation 23)."""
         violation, descent, length = current.violation, -step.slope, _VIOLATION_MARGIN
         if descent > 0:
@@ -167,11 +169,11 @@ class FilterLineSearch:
     def _has_value(self, trial: Primal) -> bool:
         return isfinite(trial.objective) and trial.violation <= self.filter.max_violation
 
-    def _trial(self, point: Point, step: Step) -> Primal:
+    def _trial(self, point: BarrierPoint, step: NewtonStep) -> Primal:
         return self._form.move(point.primal.v, step.v, step.primal_limit)
 
     def _take(
-        self, point: Point, step: Step, trial: Primal, length: float, kind: str
+        self, point: BarrierPoint, step: NewtonStep, trial: Primal, length: float, kind: str
     ) -> Accepted | None:
         """Move the multipliers too. None if a derivative has no value at the trial point."""
         form = self._form

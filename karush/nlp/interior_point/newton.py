@@ -10,7 +10,7 @@ from karush.core.iterate import NoValue
 from karush.linalg.inertia_correction import InertiaCorrection
 from karush.linalg.kkt import KktSystem
 from karush.nlp.interior_point import kernels
-from karush.nlp.interior_point.barrier_problem import Point, SlackForm
+from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem
 
 NO_CORRECTION = np.zeros((2, 0))
 
@@ -21,7 +21,7 @@ _SINGULAR = 1e-5
 _DEPENDENT = 3
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     v: Floats
     y: Floats
     z: Floats
@@ -32,8 +32,8 @@ class Step(NamedTuple):
     relative_norm: float
 
 
-class Newton:
-    def __init__(self, form: SlackForm) -> None:
+class NewtonSolver:
+    def __init__(self, form: BarrierProblem) -> None:
         self._form = form
         functions, equalities = form.functions, form.fixed[form.n :]
         self.system = KktSystem(functions.hessian_pattern, functions.jacobian_pattern, equalities)
@@ -47,7 +47,9 @@ class Newton:
         self._singular_run = self._rejections = 0
         self._has_equalities = bool(equalities.any())
 
-    def factor_and_step(self, point: Point, weight: float, target: float) -> Step | None:
+    def factor_and_step(
+        self, point: BarrierPoint, weight: float, target: float
+    ) -> NewtonStep | None:
         """Factor the matrix at `point`, shifted until its inertia gives descent, and take a step.
 
         The step aims the products of distance and multiplier at `target`.
@@ -81,15 +83,19 @@ class Newton:
         return None
 
     def step(
-        self, point: Point, target: float, residual: Floats, correction: Floats = NO_CORRECTION
-    ) -> Step:
+        self,
+        point: BarrierPoint,
+        target: float,
+        residual: Floats,
+        correction: Floats = NO_CORRECTION,
+    ) -> NewtonStep:
         """Another step from the same factorisation."""
         terms, n, shift = point.terms, self._form.n, self.correction.shift
         rhs, full = kernels.right_side(terms, residual, shift, target, correction)
         solution = self.system.solve(rhs)
-        return Step(*kernels.expand_step(terms, solution, full, n, shift, target, correction))
+        return NewtonStep(*kernels.expand_step(terms, solution, full, n, shift, target, correction))
 
-    def least_squares_multipliers(self, point: Point) -> Floats | None:
+    def least_squares_multipliers(self, point: BarrierPoint) -> Floats | None:
         """The y that best balances the gradient at a point whose own y is zero (equation 36)."""
         form, n = self._form, self._form.n
         hessian = np.zeros(len(form.functions.hessian_pattern.indices))
@@ -98,7 +104,7 @@ class Newton:
         y = self.system.solve(point.terms.lagrangian - point.z[0] + point.z[1], 1e-4)[n:]
         return y if self.system.inertia == self._wanted else None
 
-    def _factor(self, point: Point, hessian: Floats) -> bool:
+    def _factor(self, point: BarrierPoint, hessian: Floats) -> bool:
         form = self._form
         primal, dual = kernels.diagonals(
             point.terms.sigma, form.fixed, form.n, self.correction.shift, self._dual_shift

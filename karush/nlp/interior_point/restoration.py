@@ -6,11 +6,11 @@ import numpy as np
 
 from karush.core.arrays import Floats, largest
 from karush.core.iterate import Accuracy, LocallyInfeasible, Stalled
-from karush.nlp.interior_point.barrier_problem import Point, Primal, SlackForm
+from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem, Primal
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.iteration import BarrierIteration
 from karush.nlp.interior_point.line_search import Accepted
-from karush.nlp.interior_point.newton import Newton
+from karush.nlp.interior_point.newton import NewtonSolver
 from karush.reformulations.slacks import elastic
 
 _PRICE = 1000.0
@@ -21,8 +21,8 @@ _RESTARTS = 5
 class Restoration:
     def __init__(self, main: BarrierIteration, accuracy: Accuracy, row_sizes: Floats) -> None:
         self._main, self._accuracy, self._row_sizes = main, accuracy, row_sizes
-        self._form = SlackForm(elastic(main.form.problem, _PRICE, weight=0.0))
-        self._newton = Newton(self._form)
+        self._form = BarrierProblem(elastic(main.form.problem, _PRICE, weight=0.0))
+        self._newton = NewtonSolver(self._form)
         self._filter_resets = 0
 
     def run(self) -> Iterator[Accepted]:
@@ -66,7 +66,7 @@ class Restoration:
             raise Stalled("no step lowers the objective or the violation")
         main.line_search.filter.clear()
 
-    def _lift(self, point: Point, weight: float) -> Point:
+    def _lift(self, point: BarrierPoint, weight: float) -> BarrierPoint:
         """Add the elastic variables that minimise the barrier function here (equation 33)."""
         n, (v, residual) = self._main.form.n, (point.primal.v, point.primal.residual)
         radius = weight / _PRICE
@@ -78,11 +78,11 @@ class Restoration:
         z = np.concatenate([z[:, :n], added_z, z[:, n:]], axis=1)
         return self._form.linearize(primal, np.zeros(len(residual)), z)
 
-    def _project(self, inner: Point) -> Primal:
+    def _project(self, inner: BarrierPoint) -> Primal:
         v, form = inner.primal.v, self._main.form
         return form.at(np.concatenate([v[: form.n], v[self._form.n :]]))
 
-    def _with_multipliers(self, primal: Primal, start: Point) -> Point:
+    def _with_multipliers(self, primal: Primal, start: BarrierPoint) -> BarrierPoint:
         """Row multipliers start afresh; the bounds' are centred, unless that makes them large."""
         form, weight = self._main.form, self._main.weight.value
         distances = np.abs(primal.v - form.bounds)

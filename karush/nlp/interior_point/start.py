@@ -7,10 +7,10 @@ import numpy as np
 from karush.core.arrays import largest
 from karush.core.iterate import Iterate, NoValue
 from karush.core.problem import Problem
-from karush.nlp.interior_point.barrier_problem import Point, SlackForm
+from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem
 from karush.nlp.interior_point.barrier_weight import BarrierWeight
 from karush.nlp.interior_point.iteration import BarrierIteration
-from karush.nlp.interior_point.newton import Newton
+from karush.nlp.interior_point.newton import NewtonSolver
 from karush.settings import InteriorPoint
 
 _COLD_PUSH, _WARM_PUSH = 1e-2, 1e-5
@@ -22,7 +22,7 @@ def first_iteration(
     problem: Problem, start: Iterate, settings: InteriorPoint, gap: float
 ) -> BarrierIteration:
     """The barrier weight may fall until it leaves less than `gap` in the objective."""
-    form = SlackForm(problem)
+    form = BarrierProblem(problem)
     push = _WARM_PUSH if start.warm else min(_COLD_PUSH, 10 * settings.initial_weight)
     x = form.inside(start.x, start.y, push)[: form.n]
     primal = form.at(form.inside(x, problem.functions.values(x)[1], push))
@@ -33,7 +33,7 @@ def first_iteration(
     if not isfinite(point.errors.dual):
         raise NoValue(x)
 
-    newton, weight = Newton(form), settings.initial_weight
+    newton, weight = NewtonSolver(form), settings.initial_weight
     if not start.warm and (lightness := _lightness(form, point)) < 1:
         weight *= lightness
         point = form.linearize(primal, point.y, lightness * z)
@@ -50,7 +50,7 @@ def first_iteration(
     return BarrierIteration(form, newton, barrier_weight, point)
 
 
-def _lightness(form: SlackForm, point: Point) -> float:
+def _lightness(form: BarrierProblem, point: BarrierPoint) -> float:
     """Many barrier terms would swamp a small objective, as in a finely discretised integral."""
     if not form.bound_count:
         return 1.0
@@ -58,7 +58,9 @@ def _lightness(form: SlackForm, point: Point) -> float:
     return max(_LIGHTEST, _OBJECTIVE_PER_BOUND * size / form.bound_count) if size else 1.0
 
 
-def _with_warm_multipliers(form: SlackForm, point: Point, start: Iterate) -> Point:
+def _with_warm_multipliers(
+    form: BarrierProblem, point: BarrierPoint, start: Iterate
+) -> BarrierPoint:
     signed = np.concatenate([start.z, start.y])
     distances = np.abs(point.primal.v - form.bounds)
     z = np.maximum(np.stack([signed, -signed]), _WARM_PUSH / np.maximum(distances, 1.0))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from karush.core.arrays import Indices, largest
+from karush.core.tolerances import SUM_ROUNDING
 from karush.globalization.merit import ExactPenaltyFunction
 from karush.globalization.steps import Point, Step
 from karush.linalg.inertia_correction import InertiaCorrection
@@ -21,8 +22,8 @@ from karush.nlp.sequential.steering import steer
 from karush.qp.active_set.working_set import Qp, selected_by
 
 # A box lets every variable run to a corner for the slightest gain. So while the trust region is
-# what limits the steps, a step as long as the last costs this share of its promise.
-TOLL = 0.1
+# what limits the steps, a proximal term charges a step like the last this share of its promise.
+PROXIMAL_SHARE = 0.1
 
 
 class QuadraticModel:
@@ -32,21 +33,20 @@ class QuadraticModel:
         self.hessian = hessian
         self.solver = solver
         self.relax = relax
-        self._toll = 0.0
+        self._proximal = 0.0
         self._states: Indices | None = None
         self._figures: dict[str, Any] = {}
 
     def step(self, point: Point, radius: float) -> Step | None:
         qp = linearize(point, self.hessian.at(point), self.hessian.weight, radius)
-        step = self._step(
-            point, shifted(qp, self._toll / radius / radius) if self._toll else qp, radius
-        )
+        damped = shifted(qp, self._proximal / radius / radius) if self._proximal else qp
+        step = self._step(point, damped, radius)
         if step is not None:
             promise = step.decrease + largest(step.y) * (point.violation - step.violation)
-            rounding = 1e-14 * self.hessian.weight * abs(point.objective)
+            rounding = SUM_ROUNDING * self.hessian.weight * abs(point.objective)
             reach = self._solution.direction / radius
-            limited = largest(reach) > 0.5
-            self._toll = (TOLL * abs(promise) / float(reach @ reach) + rounding) if limited else 0.0
+            weight = PROXIMAL_SHARE * abs(promise) / (float(reach @ reach) or 1.0) + rounding
+            self._proximal = weight if largest(reach) > 0.5 else 0.0
         return step
 
     def corrected(self, point: Point, step: Step, trial: Point) -> Step | None:

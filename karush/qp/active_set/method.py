@@ -12,7 +12,7 @@ from karush.core.errors import InvalidProblemError, UnsuitableMethodError
 from karush.core.iterate import Accuracy, Infeasible, Iterate, Unbounded
 from karush.core.problem import QuadraticProblem
 from karush.qp.active_set.scaling import equilibrate
-from karush.qp.active_set.search import Drop, Search, Step, is_ray
+from karush.qp.active_set.search import Drop, PrimalStep, Search, is_ray
 from karush.qp.active_set.starts import STARTS
 from karush.qp.active_set.working_set import (
     AT_LOWER,
@@ -74,7 +74,7 @@ class _Path:
         ones = np.ones(len(lower))
         self.qp = equilibrate(Qp(functions.P, functions.q, functions.A, lower, upper, ones))
         self.scales = self.qp.scales
-        self._last_move: Step | Drop | None = None
+        self._last_move: PrimalStep | Drop | None = None
         self._last_constraint = -1
 
     def first_working_set(self, start: Iterate, names: tuple[str, ...] | None) -> WorkingSet:
@@ -89,10 +89,10 @@ class _Path:
 
     def follow(
         self, search: Search, big_m: float | None = None, done: Callable[[], bool] = lambda: False
-    ) -> Generator[Iterate, None, Step | None]:
+    ) -> Generator[Iterate, None, PrimalStep | None]:
         """Yield each point that the search moves on from. Return the ray that ends it, if any."""
         while not done() and (move := search.next_move()) is not None:
-            if isinstance(move, Step) and is_ray(move):
+            if isinstance(move, PrimalStep) and is_ray(move):
                 return move
             yield self.iterate(search, big_m, unsettled=True)
             search.make(move)
@@ -129,7 +129,7 @@ class _Path:
 
     def _describe_last_move(self, result: Iterate) -> None:
         move, n = self._last_move, self.problem.n
-        if isinstance(move, Step):
+        if isinstance(move, PrimalStep):
             result.step_length = move.block.length
             result.step_norm = move.block.length * largest(move.direction[:n] / self.scales[:n])
             result.details["direction"] = move.kind

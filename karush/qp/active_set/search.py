@@ -22,7 +22,7 @@ PATIENCE = 10
 Kind = Literal["newton", "flat", "concave"]
 
 
-class Step(NamedTuple):
+class PrimalStep(NamedTuple):
     """A move along a direction. It is a ray if the block's length is infinite."""
 
     kind: Kind
@@ -84,11 +84,11 @@ class Search:
         self._limits = penalty / self.working.qp.scales
         self._limits[: self.working.n] = math.inf
         if math.isinf(penalty):
-            self.working.forgive()
+            self.working.relax_violated_rows()
         self._at_minimum, self._needed = False, []
         self._measure()
 
-    def next_move(self) -> Step | Drop | None:
+    def next_move(self) -> PrimalStep | Drop | None:
         """What to do next; None at a solution."""
         checkpoint()
         working = self.working
@@ -102,7 +102,7 @@ class Search:
             return self.next_move()
         return move
 
-    def make(self, move: Step | Drop) -> None:
+    def make(self, move: PrimalStep | Drop) -> None:
         working = self.working
         if isinstance(move, Drop):
             working.release(*move)
@@ -141,7 +141,7 @@ class Search:
             self._multipliers = np.concatenate((z, y + self._prices))
         return self._multipliers
 
-    def _note_progress(self, step: Step) -> None:
+    def _note_progress(self, step: PrimalStep) -> None:
         if self._moves(step.direction, step.block):
             self._idle_steps, self._perturbation, self._needed = 0, None, []
         else:
@@ -172,7 +172,7 @@ class Search:
         self._noise = ROUNDING * (size + terms)
         self._tolerance = OPTIMALITY * size + 4 * self._noise
 
-    def _descent(self) -> Step | None:
+    def _descent(self) -> PrimalStep | None:
         """A step downhill that keeps the working set."""
         qr, reduced = self.working.qr, self.reduced
         if not qr.nullity:
@@ -191,7 +191,7 @@ class Search:
                 return self._step(kind, direction)
         return self._step("newton", reduced.newton_step(self.gradient))
 
-    def _step(self, kind: Kind, direction: Floats) -> Step:
+    def _step(self, kind: Kind, direction: Floats) -> PrimalStep:
         working = self.working
         block = working.block(direction, 1.0 if kind == "newton" else math.inf)
         if block.constraint >= 0 and working.states[block.constraint] != FREE:
@@ -205,7 +205,7 @@ class Search:
         ):
             self._perturbation = self._perturbation or Perturbation(working)
             block = self._perturbation.break_tie(direction, block)
-        return Step(kind, direction, block)
+        return PrimalStep(kind, direction, block)
 
     def _worst_multiplier(self) -> Drop | None:
         """The held constraint whose multiplier has the wrong sign, or exceeds the penalty, most."""
@@ -222,14 +222,17 @@ class Search:
             return Drop(worst, FREE)
         return Drop(worst, 2 * int(np.sign(multipliers[worst])))
 
-    def _second_order_move(self) -> Step | Drop | None:
+    def _second_order_move(self) -> PrimalStep | Drop | None:
         """Follow negative curvature, also where a constraint with a zero multiplier hides it."""
         if self.convex or self.reduced.hessian is None:
             return None
         working = self.working
         direction = self.reduced.concave_direction()
         if direction is not None:
-            ways = [Step("concave", d, working.block(d, math.inf)) for d in (direction, -direction)]
+            ways = [
+                PrimalStep("concave", d, working.block(d, math.inf))
+                for d in (direction, -direction)
+            ]
             step = max(ways, key=lambda way: way.block.length)
             length, slope = step.block.length, step.direction @ self.gradient
             if length == 0 or slope + 0.5 * length * self.reduced.curvature(direction) < 0:
@@ -242,6 +245,6 @@ class Search:
         return None
 
 
-def is_ray(move: Step | Drop) -> bool:
+def is_ray(move: PrimalStep | Drop) -> bool:
     """Whether nothing stops the objective from falling along this move."""
-    return isinstance(move, Step) and math.isinf(move.block.length)
+    return isinstance(move, PrimalStep) and math.isinf(move.block.length)

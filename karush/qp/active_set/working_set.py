@@ -60,7 +60,7 @@ class WorkingSet:
     def __init__(self, qp: Qp, x: Floats, wanted: Indices) -> None:
         self.qp = qp
         self.n = n = len(x)
-        # Copies, since `forgive` moves them.
+        # Copies, since `relax_violated_rows` moves them.
         self.lower, self.upper = qp.lower.copy(), qp.upper.copy()
         indptr = qp.rows.pattern.indptr
         self.norms, self.slack = _sizes(indptr, qp.rows.values, qp.lower, qp.upper, qp.scales)
@@ -105,7 +105,7 @@ class WorkingSet:
         """Whether every artificial variable has vanished."""
         return not ((self.violations(self.values) > self.slack) & (abs(self.states) > 1)).any()
 
-    def forgive(self) -> None:
+    def relax_violated_rows(self) -> None:
         """Move the sides of the violated rows to where the rows are now."""
         violated = abs(self.states) > 1
         self.lower[violated] = np.minimum(self.lower, self.values)[violated]

@@ -22,7 +22,7 @@ from karush.settings import EqualityQp
 NOT_CONVEX = "the objective is not convex on the constraints"
 
 
-class Progress(NamedTuple):
+class Estimate(NamedTuple):
     x: Floats
     y: Floats
     details: dict[str, Any]
@@ -30,7 +30,7 @@ class Progress(NamedTuple):
 
 
 # Goes from (x, y) towards the solution. Run again from its own result, it refines that.
-Sweep = Callable[[Floats, Floats], Iterator[Progress]]
+Sweep = Callable[[Floats, Floats], Iterator[Estimate]]
 
 
 def ldl(program: EqualityProgram, settings: EqualityQp) -> Sweep:
@@ -50,13 +50,13 @@ def schur_complement(program: EqualityProgram, settings: EqualityQp) -> Sweep:
 
 
 def _factored(program: EqualityProgram, solver: SaddlePointSolver) -> Sweep:
-    def sweep(x: Floats, y: Floats) -> Iterator[Progress]:
+    def sweep(x: Floats, y: Floats) -> Iterator[Estimate]:
         details = {"inertia": list(solver.inertia)}
         if solver.inertia.negative > program.m:
-            yield Progress(x, y, details, at_saddle=True)
+            yield Estimate(x, y, details, at_saddle=True)
             raise Stalled(NOT_CONVEX)
         step, negated = solver.solve(*program.residuals(x, y))
-        yield Progress(x + step, y - negated, details)
+        yield Estimate(x + step, y - negated, details)
 
     return sweep
 
@@ -75,10 +75,10 @@ def null_space(program: EqualityProgram, settings: EqualityQp) -> Sweep:
     factors = _cholesky(Z.T @ (program.P @ Z), largest(program.P.data) * (Z * Z).sum(axis=0))
     details = describe(basis, program.n)
 
-    def sweep(x: Floats, y: Floats) -> Iterator[Progress]:
+    def sweep(x: Floats, y: Floats) -> Iterator[Estimate]:
         x = x + basis.particular(program.b - program.A @ x)
         x = x - Z @ cho_solve(factors, Z.T @ program.gradient(x), check_finite=False)
-        yield Progress(x, basis.multipliers(program.gradient(x)), details)
+        yield Estimate(x, basis.multipliers(program.gradient(x)), details)
 
     return sweep
 

@@ -22,7 +22,7 @@ from karush.linalg.saddle_point import (
     SaddlePointSolver,
     diagonal_sizes,
 )
-from karush.qp.equality.direct import NOT_CONVEX, Progress, Sweep, null_space_basis
+from karush.qp.equality.direct import NOT_CONVEX, Estimate, Sweep, null_space_basis
 from karush.qp.equality.program import EqualityProgram
 from karush.settings import EqualityQp
 
@@ -43,13 +43,13 @@ def reduced_cg(program: EqualityProgram, settings: EqualityQp) -> Sweep:
     def precondition(residual: Floats) -> tuple[Floats, Floats]:
         return basis.coordinates(projection.project(basis.lift(residual))[0]), residual
 
-    def sweep(x: Floats, y: Floats) -> Iterator[Progress]:
+    def sweep(x: Floats, y: Floats) -> Iterator[Estimate]:
         x = x + basis.particular(program.b - program.A @ x)
         details = {"null_space_dimension": basis.dimension}
-        yield Progress(x, basis.multipliers(program.gradient(x)), details)
+        yield Estimate(x, basis.multipliers(program.gradient(x)), details)
         for step in _cg_steps(program, times, basis.reduce(program.gradient(x)), precondition):
             x = x + step.length * basis.expand(step.direction)
-            yield Progress(x, basis.multipliers(program.gradient(x)), details | _figures(step))
+            yield Estimate(x, basis.multipliers(program.gradient(x)), details | _figures(step))
 
     return sweep
 
@@ -61,12 +61,12 @@ def projected_cg(program: EqualityProgram, settings: EqualityQp) -> Sweep:
     def multipliers(x: Floats) -> Floats:
         return projection.solve(program.gradient(x), np.zeros(program.m))[1]
 
-    def sweep(x: Floats, y: Floats) -> Iterator[Progress]:
+    def sweep(x: Floats, y: Floats) -> Iterator[Estimate]:
         x = x + projection.solve(np.zeros(program.n), program.b - program.A @ x)[0]
-        yield Progress(x, multipliers(x), {})
+        yield Estimate(x, multipliers(x), {})
         for step in _cg_steps(program, program.P.dot, program.gradient(x), projection.project):
             x = x + step.length * step.direction
-            yield Progress(x, multipliers(x), _figures(step))
+            yield Estimate(x, multipliers(x), _figures(step))
 
     return sweep
 
@@ -107,12 +107,12 @@ def full_system(program: EqualityProgram, settings: EqualityQp) -> Sweep:
         dtype=float,
     )
 
-    def sweep(x: Floats, y: Floats) -> Iterator[Progress]:
+    def sweep(x: Floats, y: Floats) -> Iterator[Estimate]:
         nonlocal products
         residual, products = weights * np.concatenate(program.residuals(x, y)), 0
         scale = float(np.linalg.norm(residual)) or 1.0
         step = scale * precondition(_run(settings.kkt_solver, operator, residual / scale) / weights)
-        yield Progress(x + step[:n], y - step[n:], {"matrix_products": products - 1})
+        yield Estimate(x + step[:n], y - step[n:], {"matrix_products": products - 1})
 
     return sweep
 

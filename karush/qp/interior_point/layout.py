@@ -20,7 +20,7 @@ class Sides(NamedTuple):
     level: Floats
 
 
-class Point(NamedTuple):
+class PrimalDual(NamedTuple):
     """An iterate or a direction. On an inequality row, y is the signed sum of its sides' prices."""
 
     x: Floats
@@ -51,7 +51,7 @@ def portable(function: Function) -> Function:
 
 
 @kernel
-def sum_prices(point: Point, sides: Sides) -> None:
+def sum_prices(point: PrimalDual, sides: Sides) -> None:
     """Sum y afresh on inequality rows, so that rounding never gives it a missing side's sign."""
     (x, y, _, price), (owner, sign, _) = point, sides
     for k in range(len(owner)):

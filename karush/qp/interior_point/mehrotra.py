@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
 from karush.linalg.shifted_kkt import ShiftedKkt
-from karush.qp.interior_point.layout import Point, Sides, sum_prices
+from karush.qp.interior_point.layout import PrimalDual, Sides, sum_prices
 from karush.qp.interior_point.measures import Measures
 from karush.qp.interior_point.newton import Newton, factor_at, newton_step
 
@@ -23,7 +23,7 @@ _LEAST_FRACTION, _GREATEST_FRACTION = 0.99, 1 - 1e-7
 
 
 class MehrotraStep(NamedTuple):
-    direction: Point
+    direction: PrimalDual
     primal_length: float
     dual_length: float
     # Of the linear solve, as in `Reach`.
@@ -35,13 +35,13 @@ class MehrotraStep(NamedTuple):
 def predictor_corrector(
     kkt: ShiftedKkt,
     newton: Newton,
-    point: Point,
+    point: PrimalDual,
     measures: Measures,
     weights: tuple[float, float],
     precision: float,
-    room: tuple[Point, Point],
+    room: tuple[PrimalDual, PrimalDual],
     correctors: int,
-) -> tuple[Point, float, float, float, float, int]:
+) -> tuple[PrimalDual, float, float, float, float, int]:
     """The fields of a `MehrotraStep`, whose direction is one of the two in `room`."""
     (direction, spare), (rho, delta) = room, weights
     if not factor_at(kkt, newton, point, rho, delta):
@@ -81,7 +81,13 @@ compiled_predictor_corrector = kernel(predictor_corrector)
 
 @kernel
 def _aim(
-    point: Point, affine: Point, primal: float, dual: float, mu: float, floor: float, change: Floats
+    point: PrimalDual,
+    affine: PrimalDual,
+    primal: float,
+    dual: float,
+    mu: float,
+    floor: float,
+    change: Floats,
 ) -> float:
     """Add the centring and second-order terms to `change`, and give σ."""
     (_, _, slack, price), (_, _, slack_rate, price_rate) = point, affine
@@ -98,7 +104,12 @@ def _aim(
 
 @kernel
 def _recentre(
-    point: Point, direction: Point, primal: float, dual: float, target: float, change: Floats
+    point: PrimalDual,
+    direction: PrimalDual,
+    primal: float,
+    dual: float,
+    target: float,
+    change: Floats,
 ) -> None:
     """Push the products that a longer step would leave far from the target back towards it."""
     (_, _, slack, price), (_, _, slack_rate, price_rate) = point, direction
@@ -110,8 +121,8 @@ def _recentre(
 
 @kernel
 def advance(
-    point: Point,
-    direction: Point,
+    point: PrimalDual,
+    direction: PrimalDual,
     primal: float,
     dual: float,
     sides: Sides,

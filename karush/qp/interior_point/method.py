@@ -9,7 +9,7 @@ from karush.core.iterate import Accuracy, Iterate, Stalled
 from karush.core.problem import QuadraticProblem
 from karush.qp.interior_point.diagnosis import Diagnosis
 from karush.qp.interior_point.measures import Measures, measure
-from karush.qp.interior_point.model import Model
+from karush.qp.interior_point.model import ScaledQp
 from karush.qp.interior_point.path import CentralPath
 from karush.qp.interior_point.polish import polished
 from karush.qp.interior_point.saddle import SaddleSystem
@@ -35,7 +35,7 @@ def qp_interior_point(
             "(or not concave, if maximised); use active_set or interior_point for a local answer."
         )
     diagnosis = Diagnosis(problem, accuracy.tolerance, _solve_auxiliary)
-    model = Model(problem, settings.scaling)
+    model = ScaledQp(problem, settings.scaling)
     saddle = SaddleSystem(model)
     if start.warm and model.side_count:
         with suppress(Stalled):
@@ -48,7 +48,7 @@ def qp_interior_point(
 
 
 def _from_cold(
-    model: Model,
+    model: ScaledQp,
     saddle: SaddleSystem,
     settings: QpInteriorPoint,
     accuracy: Accuracy,
@@ -62,7 +62,7 @@ def _from_cold(
 
 
 def _from_warm(
-    model: Model,
+    model: ScaledQp,
     saddle: SaddleSystem,
     start: Iterate,
     settings: QpInteriorPoint,
@@ -94,5 +94,5 @@ def _follow(path: CentralPath, patience: int, watch: Watcher) -> Iterator[Iterat
 
 
 def _solve_auxiliary(problem: QuadraticProblem, accuracy: Accuracy) -> Iterator[Iterate]:
-    model = Model(problem, "geometric")
+    model = ScaledQp(problem, "geometric")
     return _from_cold(model, SaddleSystem(model), QpInteriorPoint(), accuracy, lambda *_: None)

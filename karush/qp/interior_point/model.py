@@ -12,12 +12,12 @@ from karush.core.arrays import Floats, Indices, Mask, kernel, largest
 from karush.core.iterate import Iterate
 from karush.core.problem import QuadraticProblem
 from karush.core.sparse import Matrix, indices_of
-from karush.qp.interior_point.layout import Point, Program, Sides, Units
+from karush.qp.interior_point.layout import PrimalDual, Program, Sides, Units
 from karush.qp.interior_point.scaling import equilibrate
 from karush.settings.qp import Scaling
 
 
-class Model:
+class ScaledQp:
     """Here v is `scale` times the caller's, and the objective is `cost_scale` times theirs."""
 
     def __init__(self, problem: QuadraticProblem, scaling: Scaling) -> None:
@@ -50,9 +50,9 @@ class Model:
         constant *= self.cost_scale
         self.program = Program(self.triangle, self.q, constant, self.lower, self.equalities)
 
-    def empty_point(self) -> Point:
+    def empty_point(self) -> PrimalDual:
         count = self.side_count
-        return Point(np.empty(self.n), np.empty(self.m), np.empty(count), np.empty(count))
+        return PrimalDual(np.empty(self.n), np.empty(self.m), np.empty(count), np.empty(count))
 
     def restrict(self, iterate: Iterate) -> tuple[Floats, Floats]:
         """The caller's x, and their multipliers (z, y) as one vector, in this model's terms."""
@@ -60,7 +60,7 @@ class Model:
         x = iterate.x[self.units.kept[: self.n]]
         return x * self.scale[: self.n], multipliers * self.cost_scale / self.scale
 
-    def restore(self, point: Point, is_polished: bool = False) -> Iterate:
+    def restore(self, point: PrimalDual, is_polished: bool = False) -> Iterate:
         """The point in the caller's terms, inside the bounds."""
         problem = self.problem
         lower, upper = problem.lower, problem.upper
@@ -103,7 +103,7 @@ def _list_sides(lower: Floats, upper: Floats, equalities: Mask) -> Sides:
 
 @kernel
 def _unscale(
-    point: Point,
+    point: PrimalDual,
     sides: Sides,
     units: Units,
     upper: Floats,

@@ -11,9 +11,9 @@ import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
 from karush.linalg.shifted_kkt import ShiftedKkt, factor, solve
-from karush.qp.interior_point.layout import Point, Sides, Triangle, portable
+from karush.qp.interior_point.layout import PrimalDual, Sides, Triangle, portable
 from karush.qp.interior_point.measures import Measures
-from karush.qp.interior_point.model import Model
+from karush.qp.interior_point.model import ScaledQp
 from karush.qp.interior_point.saddle import refined
 
 # For each side θ, 1/slack and 1/price; and then for each variable and row, the change in its
@@ -43,7 +43,7 @@ class Reach(NamedTuple):
     error: float
 
 
-def newton_equations(model: Model, diagonal: Floats) -> Newton:
+def newton_equations(model: ScaledQp, diagonal: Floats) -> Newton:
     size, count = len(diagonal), model.side_count
     scratch = np.empty(count), np.empty(count), np.empty(count), np.empty(size)
     room = scratch, np.empty(size), np.empty(count)
@@ -51,7 +51,7 @@ def newton_equations(model: Model, diagonal: Floats) -> Newton:
 
 
 @portable
-def factor_at(kkt: ShiftedKkt, newton: Newton, point: Point, rho: float, delta: float) -> bool:
+def factor_at(kkt: ShiftedKkt, newton: Newton, point: PrimalDual, rho: float, delta: float) -> bool:
     """Also sets `change` to that of the affine step, which aims at slack·price = 0."""
     sides, equalities, _, diagonal, scratch, _, change = newton
     _weigh(sides, equalities, point, rho, delta, scratch, diagonal, change)
@@ -60,7 +60,7 @@ def factor_at(kkt: ShiftedKkt, newton: Newton, point: Point, rho: float, delta: 
 
 @portable
 def newton_step(
-    kkt: ShiftedKkt, newton: Newton, measures: Measures, precision: float, direction: Point
+    kkt: ShiftedKkt, newton: Newton, measures: Measures, precision: float, direction: PrimalDual
 ) -> Reach:
     """Find the `direction` that removes the residuals and makes the `change`.
 
@@ -82,7 +82,7 @@ def newton_step(
 def _weigh(
     sides: Sides,
     equalities: Mask,
-    point: Point,
+    point: PrimalDual,
     rho: float,
     delta: float,
     scratch: _Scratch,
@@ -131,7 +131,7 @@ def _recover(
     scratch: _Scratch,
     diagonal: Floats,
     solution: Floats,
-    direction: Point,
+    direction: PrimalDual,
 ) -> tuple[float, float]:
     (owner, sign, _), (theta, per_slack, per_price, pull) = sides, scratch
     x, y, slack, price = direction

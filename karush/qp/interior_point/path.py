@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.core.iterate import Accuracy, Iterate, Stalled
 from karush.linalg.shifted_kkt import suits_kernels
-from karush.qp.interior_point.layout import Point
+from karush.qp.interior_point.layout import PrimalDual
 from karush.qp.interior_point.measures import measure
 from karush.qp.interior_point.mehrotra import (
     MehrotraStep,
@@ -14,7 +14,7 @@ from karush.qp.interior_point.mehrotra import (
     compiled_predictor_corrector,
     predictor_corrector,
 )
-from karush.qp.interior_point.model import Model
+from karush.qp.interior_point.model import ScaledQp
 from karush.qp.interior_point.newton import newton_equations
 from karush.qp.interior_point.polish import polished
 from karush.qp.interior_point.saddle import SaddleSystem
@@ -41,9 +41,9 @@ _POLISH_STIFFNESS = 100.0
 class CentralPath:
     def __init__(
         self,
-        model: Model,
+        model: ScaledQp,
         saddle: SaddleSystem,
-        point: Point,
+        point: PrimalDual,
         balance: float,
         settings: QpInteriorPoint,
         accuracy: Accuracy,

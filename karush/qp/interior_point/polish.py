@@ -5,9 +5,9 @@ import numpy as np
 from karush.core.arrays import Floats, Mask, kernel
 from karush.core.iterate import Accuracy, Iterate
 from karush.core.tolerances import SUM_ROUNDING
-from karush.qp.interior_point.layout import Point, Sides, sum_prices
+from karush.qp.interior_point.layout import PrimalDual, Sides, sum_prices
 from karush.qp.interior_point.measures import measure
-from karush.qp.interior_point.model import Model
+from karush.qp.interior_point.model import ScaledQp
 from karush.qp.interior_point.saddle import SaddleSystem, remainder
 
 # On the diagonal, this keeps a variable on its bound, or an inactive row's multiplier at zero.
@@ -19,9 +19,9 @@ _REFINEMENTS = 10
 
 
 def polished(
-    model: Model,
+    model: ScaledQp,
     saddle: SaddleSystem,
-    start: Point,
+    start: PrimalDual,
     active: Mask,
     weights: tuple[float, float],
     accuracy: Accuracy,
@@ -44,7 +44,7 @@ def polished(
             break
         unknowns, left = _converge(model, saddle, unknowns, rhs, free)
         slack, price, wrong = _revise(model.sides, n, unknowns, rhs, left, active)
-        point = Point(unknowns[:n], -unknowns[n:], slack, price)
+        point = PrimalDual(unknowns[:n], -unknowns[n:], slack, price)
         sum_prices(point, model.sides)
         error = measure(model, point, accuracy.absolute).error
         if error <= error_to_beat:
@@ -58,7 +58,7 @@ def polished(
 
 
 def _converge(
-    model: Model, saddle: SaddleSystem, unknowns: Floats, rhs: Floats, free: Floats
+    model: ScaledQp, saddle: SaddleSystem, unknowns: Floats, rhs: Floats, free: Floats
 ) -> tuple[Floats, Floats]:
     """Refine against the equations without regularisation, and give what is left of them too."""
     left, size = np.empty(len(rhs)), np.inf

@@ -7,7 +7,7 @@ from karush.core.tolerances import SOLVE_ROUNDING
 from karush.linalg.kkt import KktSystem
 from karush.linalg.shifted_kkt import ShiftedKkt, factor, shifted_kkt, solve
 from karush.qp.interior_point.layout import Triangle, portable
-from karush.qp.interior_point.model import Model
+from karush.qp.interior_point.model import ScaledQp
 
 _REFINEMENTS = 4
 # Unless the system is small, pivoting is much slower, so more regularisation gets its chance first.
@@ -20,7 +20,7 @@ _COSTLY_WORK = 2e8
 class SaddleSystem:
     """`diagonal` holds D and then E."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ScaledQp) -> None:
         self._model, self._setbacks = model, 0
         self.diagonal = np.empty(model.n + model.m)
         # Putting off the equality rows' pivots is far more stable. It costs an LP next to no fill,

@@ -4,9 +4,9 @@ import numpy as np
 
 from karush.core.arrays import Floats, kernel, largest
 from karush.core.iterate import Iterate
-from karush.qp.interior_point.layout import Point, Sides, sum_prices
+from karush.qp.interior_point.layout import PrimalDual, Sides, sum_prices
 from karush.qp.interior_point.measures import Measures
-from karush.qp.interior_point.model import Model
+from karush.qp.interior_point.model import ScaledQp
 from karush.qp.interior_point.saddle import SaddleSystem
 
 # Weights on the distance from the origin, moved inside the sides, in the first least squares.
@@ -22,7 +22,7 @@ _WARM_RESIDUAL = 1e-3
 _NEGLIGIBLE = 1e-8
 
 
-def cold_start(model: Model, saddle: SaddleSystem) -> tuple[Point, float]:
+def cold_start(model: ScaledQp, saddle: SaddleSystem) -> tuple[PrimalDual, float]:
     """Mehrotra's (1992) start: least squares for x and for the multipliers, shifted inwards.
 
     Also gives the balance: a typical price over a typical slack.
@@ -46,18 +46,20 @@ def cold_start(model: Model, saddle: SaddleSystem) -> tuple[Point, float]:
     return point, balance
 
 
-def earlier_answer(model: Model, start: Iterate) -> tuple[Point, float]:
+def earlier_answer(model: ScaledQp, start: Iterate) -> tuple[PrimalDual, float]:
     """A warm start with a zero for the slack or the price of every side, and its balance."""
     x, y, slack, price = _point_at(model, *model.restrict(start))
     slack, price = np.maximum(slack, 0.0), np.maximum(price, 0.0)
     balance = _typical(price) / _typical(slack)
     excess = slack - price / balance
-    point = Point(x, y, np.maximum(excess, 0.0), balance * np.maximum(-excess, 0.0))
+    point = PrimalDual(x, y, np.maximum(excess, 0.0), balance * np.maximum(-excess, 0.0))
     sum_prices(point, model.sides)
     return point, balance
 
 
-def recentred(model: Model, answer: Point, balance: float, measures: Measures) -> Point:
+def recentred(
+    model: ScaledQp, answer: PrimalDual, balance: float, measures: Measures
+) -> PrimalDual:
     """Move each side to slack·price = μ, for a μ in keeping with how far the data have moved."""
     x, y, slack, price = answer
     sizes = np.abs(np.concatenate((x, y)))
@@ -68,15 +70,15 @@ def recentred(model: Model, answer: Point, balance: float, measures: Measures) -
     larger = 0.5 * (np.abs(excess) + np.sqrt(excess**2 + 4 * mu / balance))
     smaller = mu / balance / larger
     slack, price = np.where(excess > 0, larger, smaller), np.where(excess > 0, smaller, larger)
-    point = Point(x.copy(), y.copy(), slack, balance * price)
+    point = PrimalDual(x.copy(), y.copy(), slack, balance * price)
     sum_prices(point, model.sides)
     return point
 
 
-def _point_at(model: Model, x: Floats, multipliers: Floats) -> Point:
+def _point_at(model: ScaledQp, x: Floats, multipliers: Floats) -> PrimalDual:
     """The slacks and prices that x and the multipliers (z, y) imply. They may be negative."""
     values = np.concatenate((x, model.A.times(x)))
-    return Point(x, multipliers[model.n :], *_split(model.sides, values, multipliers))
+    return PrimalDual(x, multipliers[model.n :], *_split(model.sides, values, multipliers))
 
 
 def _typical(amounts: Floats) -> float:

@@ -11,14 +11,14 @@ from karush.core.iterate import NoValue
 from karush.core.problem import Problem
 from karush.core.sparse import Matrix
 from karush.linalg.damped_bfgs import DampedBfgs
-from karush.nlp.penalty.inner.model import Model, Step, pressed
+from karush.nlp.penalty.inner.model import InnerModel, InnerStep, pressed
 from karush.nlp.penalty.inner.newton_system import NewtonSystem
-from karush.nlp.penalty.inner.search import BOTTOMLESS, Search, stretch
-from karush.nlp.penalty.inner.subproblem import Point, Subproblem
+from karush.nlp.penalty.inner.search import BOTTOMLESS, InnerSearch, stretch
+from karush.nlp.penalty.inner.subproblem import InnerPoint, Subproblem
 from karush.nlp.penalty.inner.terms import Penalty
 
 BFGS_LIMIT = 1000
-# Iterates this many times larger than the first may be running away, and are hurried along.
+# Iterates this many times larger than the first may be running away, so their steps are extended.
 _DISTANT, _OUT_OF_RANGE = 1e3, 1e30
 # The model is trusted this many times as far as the last step went.
 _TRUST = 4.0
@@ -30,7 +30,7 @@ Outcome = Literal["solved", "unfinished", "unbounded"]
 
 
 class Minimum(NamedTuple):
-    point: Point
+    point: InnerPoint
     # Of the rows, and then of the bounds.
     multipliers: Floats
     iterations: int
@@ -53,7 +53,7 @@ class Minimizer:
         # A gradient counts as small beside 1, or beside the first one if that was smaller.
         self._unit = 0.0
         self._origin: Floats | None = None
-        self.latest: Point | None = None
+        self.latest: InnerPoint | None = None
 
     def minimize(self, subproblem: Subproblem, x: Floats, expected: Floats) -> Minimum:
         """`expected` holds a guess at the multipliers, which weigh the first Hessian."""
@@ -68,14 +68,14 @@ class Minimizer:
             self.latest = point
             checkpoint()
             self.system.load(self._hessian(subproblem, point, expected), point.evaluation.jacobian)
-            step = Model(subproblem, point, self.system, expected).step(radius)
-            search = Search(subproblem, point, self.system)
+            step = InnerModel(subproblem, point, self.system, expected).step(radius)
+            search = InnerSearch(subproblem, point, self.system)
             previous, (point, length) = point, search.descend(step) or (point, 0.0)
             radius = max(_TRUST * largest(point.x - previous.x), radius * (length == 1))
             expected = _multipliers_after(step, length, subproblem, previous)
             if self._bfgs and length:
                 self._learn(self._bfgs, previous, point, expected)
-            if (further := self._hurry(subproblem, previous, point)) is not point:
+            if (further := self._extrapolate(subproblem, previous, point)) is not point:
                 point, least = further, np.inf
             if subproblem.value_at(point) <= BOTTOMLESS or largest(point.x) > _OUT_OF_RANGE:
                 return Minimum(point, subproblem.slopes(point.v), iteration, "unbounded")
@@ -84,7 +84,7 @@ class Minimizer:
             gained = -length * step.slope > search.noise or error < 0.5 * least
             least, idle = min(least, error), 0 if gained else idle + 1
             if error <= self._tolerance or idle >= patience:
-                lower = Search(subproblem, point, self.system).leave_saddle()
+                lower = InnerSearch(subproblem, point, self.system).leave_saddle()
                 if lower is None:
                     return Minimum(point, multipliers, iteration, "solved")
                 point, least, idle = lower, np.inf, 0
@@ -92,7 +92,9 @@ class Minimizer:
             point, self._multipliers(subproblem, point, expected)[0], limit, "unfinished"
         )
 
-    def _hurry(self, subproblem: Subproblem, previous: Point, point: Point) -> Point:
+    def _extrapolate(
+        self, subproblem: Subproblem, previous: InnerPoint, point: InnerPoint
+    ) -> InnerPoint:
         """Far out, extend the last step and then the whole way, to reach the bottom or its lack."""
         if self._origin is None:
             self._origin = previous.x
@@ -100,7 +102,7 @@ class Minimizer:
             return point
         return stretch(subproblem, self._origin, stretch(subproblem, previous.x, point))
 
-    def _hessian(self, subproblem: Subproblem, point: Point, multipliers: Floats) -> Matrix:
+    def _hessian(self, subproblem: Subproblem, point: InnerPoint, multipliers: Floats) -> Matrix:
         if self._bfgs:
             return self._bfgs.lower_triangle()
         functions, weights = self._problem.functions, multipliers[: self._problem.m].copy()
@@ -108,7 +110,9 @@ class Minimizer:
         # As for x^1.5 at its bound. The line search makes up for the missing curvature.
         return Matrix(functions.hessian_pattern, np.where(np.isfinite(values), values, 0.0))
 
-    def _learn(self, bfgs: DampedBfgs, before: Point, after: Point, multipliers: Floats) -> None:
+    def _learn(
+        self, bfgs: DampedBfgs, before: InnerPoint, after: InnerPoint, multipliers: Floats
+    ) -> None:
         if self.system.correction.shift:  # Rounding has made the estimate indefinite.
             bfgs.reset()
         step = after.x - before.x
@@ -117,7 +121,7 @@ class Minimizer:
         bfgs.update(step, change * (step @ change > 0))
 
     def _multipliers(
-        self, subproblem: Subproblem, point: Point, expected: Floats
+        self, subproblem: Subproblem, point: InnerPoint, expected: Floats
     ) -> tuple[Floats, float]:
         """The terms' slopes, and the gradient that they leave.
 
@@ -135,7 +139,9 @@ class Minimizer:
         return multipliers, largest(gradient * ~held) / scale
 
 
-def _multipliers_after(step: Step, length: float, subproblem: Subproblem, start: Point) -> Floats:
+def _multipliers_after(
+    step: InnerStep, length: float, subproblem: Subproblem, start: InnerPoint
+) -> Floats:
     """The terms' slopes after part of a step, to first order."""
     if length == 1:
         return step.multipliers

@@ -12,14 +12,14 @@ import numpy as np
 from karush.core.arrays import Floats, Mask, largest
 from karush.core.interrupts import checkpoint
 from karush.nlp.penalty.inner.newton_system import NewtonSystem
-from karush.nlp.penalty.inner.subproblem import Point, Subproblem
+from karush.nlp.penalty.inner.subproblem import InnerPoint, Subproblem
 from karush.qp.projection.cauchy_point import advance, breakpoints
 
 _FACES = 30
 _PROJECTED_LENGTHS = (1.0, 0.3, 0.05, 0.005)
 
 
-class Step(NamedTuple):
+class InnerStep(NamedTuple):
     direction: Floats
     # The terms' slopes at its end, to first order. Unlike σc, they do not magnify rounding.
     multipliers: Floats
@@ -27,21 +27,21 @@ class Step(NamedTuple):
     slope: float
 
 
-class Model:
+class InnerModel:
     """Around one point. `system` must be loaded with the Hessian and the Jacobian there."""
 
     def __init__(
-        self, subproblem: Subproblem, point: Point, system: NewtonSystem, expected: Floats
+        self, subproblem: Subproblem, point: InnerPoint, system: NewtonSystem, expected: Floats
     ) -> None:
         self._subproblem, self._point, self._system = subproblem, point, system
         self._penalty, self._m, self._expected = subproblem.penalty, subproblem.problem.m, expected
         self._lower, self._upper = (side - point.x for side in subproblem.box)
         self._slopes = subproblem.slopes(point.v)
 
-    def step(self, radius: float) -> Step:
+    def step(self, radius: float) -> InnerStep:
         """The last descent direction on the way to the model's minimum, or out of the radius."""
         p = np.zeros(len(self._point.x))
-        best = Step(p, self._slopes, 0.0)
+        best = InnerStep(p, self._slopes, 0.0)
         held = self._pressed(p, self._point.lagrangian_gradient(self._slopes))
         faces = 0
         while faces < _FACES and largest(best.direction) <= radius:
@@ -135,9 +135,9 @@ class Model:
     def _pressed(self, p: Floats, gradient: Floats) -> Mask:
         return pressed(p, gradient, self._lower, self._upper)
 
-    def _describe(self, p: Floats, multipliers: Floats) -> Step:
+    def _describe(self, p: Floats, multipliers: Floats) -> InnerStep:
         slope = self._point.gradient @ p + self._slopes @ self._point.change(p)
-        return Step(p, multipliers, float(slope))
+        return InnerStep(p, multipliers, float(slope))
 
 
 def pressed(x: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Mask:

@@ -10,7 +10,7 @@ from karush.core.interrupts import Interrupted, checkpoint
 from karush.core.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, NoValue, Stalled
 from karush.core.problem import Problem
 from karush.nlp.penalty.inner.minimizer import Minimizer
-from karush.nlp.penalty.inner.subproblem import Point, Subproblem
+from karush.nlp.penalty.inner.subproblem import InnerPoint, Subproblem
 from karush.nlp.penalty.inner.terms import BarrierTerm, Penalty, Sides, all_sides
 from karush.qp.lp.recession import RunawayWatch
 from karush.reformulations.gradient_scaling import GradientSizes, gradient_sizes
@@ -44,7 +44,7 @@ class Rounds:
         self._watch = RunawayWatch(problem, start.x, accuracy.tolerance)
         self._violations: list[float] = []
         self._restarts = self._idle = 0
-        self._runaway: Point | None = None
+        self._runaway: InnerPoint | None = None
 
     @property
     def rows(self) -> Floats:
@@ -121,7 +121,7 @@ class Rounds:
             return LocallyInfeasible("a larger penalty no longer lowers the violation")
         return Stalled(limit)
 
-    def violation(self, point: Point) -> float:
+    def violation(self, point: InnerPoint) -> float:
         return largest(self._unscaled.misses(point.evaluation.rows))
 
     def _better_start(self) -> tuple[Floats, Floats]:
@@ -140,18 +140,18 @@ class Rounds:
         size = max(1.0, abs(self.point.evaluation.objective))
         return bool(abs(self.multipliers @ distances) > self._accuracy.tolerance * size)
 
-    def _is_feasible_to_rounding(self, point: Point) -> bool:
+    def _is_feasible_to_rounding(self, point: InnerPoint) -> bool:
         room = self._accuracy.tolerance + 100 * point.noise[: self.problem.m]
         return bool((np.abs(self._unscaled.misses(point.evaluation.rows)) <= room).all())
 
-    def _iterate(self, point: Point, multipliers: Floats, details: dict[str, Any]) -> Iterate:
+    def _iterate(self, point: InnerPoint, multipliers: Floats, details: dict[str, Any]) -> Iterate:
         prices, m = 0.0 - multipliers, self.problem.m
         return Iterate(
             point.x, prices[:m], prices[m:], details=details, evaluation=point.evaluation
         )
 
 
-def first_point(problem: Problem, x: Floats) -> Point:
+def first_point(problem: Problem, x: Floats) -> InnerPoint:
     """The start, moved off its bounds if a function or a derivative has no value on them."""
     subproblem = Subproblem(problem, Penalty.plain(problem.row_lower, problem.row_upper))
     point = subproblem.point(x) or subproblem.point(inside(x, problem.lower, problem.upper))

@@ -5,9 +5,9 @@ import numpy as np
 from karush.core.arrays import Floats, largest
 from karush.core.tolerances import CANCELLATION, EPSILON
 from karush.globalization.line_search import backtrack, decreases_enough
-from karush.nlp.penalty.inner.model import Step
+from karush.nlp.penalty.inner.model import InnerStep
 from karush.nlp.penalty.inner.newton_system import NewtonSystem
-from karush.nlp.penalty.inner.subproblem import Point, Subproblem
+from karush.nlp.penalty.inner.subproblem import InnerPoint, Subproblem
 from karush.qp.projection.cauchy_point import advance
 
 # A subproblem whose value falls below this is unbounded.
@@ -18,19 +18,19 @@ _CORRECTIONS = 3
 _SHORTEST = 1e-12
 
 
-class Search:
+class InnerSearch:
     """From one point, with the factors that gave the step."""
 
-    def __init__(self, subproblem: Subproblem, point: Point, system: NewtonSystem) -> None:
+    def __init__(self, subproblem: Subproblem, point: InnerPoint, system: NewtonSystem) -> None:
         self._subproblem, self._point, self._system = subproblem, point, system
         self._value = subproblem.value_at(point)
-        self._reached: Point | None = None
+        self._reached: InnerPoint | None = None
         slopes = np.abs(subproblem.slopes(point.v))
         objective = abs(self._value) + np.abs(point.gradient) @ np.abs(point.x)
         # Changes of the value below this are rounding errors.
         self.noise = 10 * float(2 * EPSILON * objective + slopes @ point.noise)
 
-    def descend(self, step: Step) -> tuple[Point, float] | None:
+    def descend(self, step: InnerStep) -> tuple[InnerPoint, float] | None:
         """A point of sufficient decrease, and the step length that led to it."""
         point, size = self._point, largest(step.direction)
         first = min(
@@ -49,7 +49,7 @@ class Search:
         )
         return None if length is None or self._reached is None else (self._reached, length)
 
-    def leave_saddle(self) -> Point | None:
+    def leave_saddle(self) -> InnerPoint | None:
         """A lower point along negative curvature, if there is any."""
         direction = self._system.concave_direction()
         if direction is None:
@@ -101,7 +101,7 @@ class Search:
         return least
 
 
-def stretch(subproblem: Subproblem, before: Floats, after: Point) -> Point:
+def stretch(subproblem: Subproblem, before: Floats, after: InnerPoint) -> InnerPoint:
     """Go on along the way from `before`, ten times further each time, while the value falls."""
     step, value = after.x - before, subproblem.value_at(after)
     while value > BOTTOMLESS:

@@ -13,7 +13,7 @@ from karush.core.tolerances import EPSILON
 from karush.nlp.penalty.inner.terms import BarrierTerm, Penalty
 
 
-class Point(NamedTuple):
+class InnerPoint(NamedTuple):
     """A point with the problem's own values, and the gradient of f, or zero where f is left out."""
 
     x: Floats
@@ -49,7 +49,7 @@ class Subproblem:
             return lower, upper
         return np.where(lower == upper, lower, -np.inf), np.where(lower == upper, upper, np.inf)
 
-    def point(self, x: Floats, values: tuple[float, Floats] | None = None) -> Point | None:
+    def point(self, x: Floats, values: tuple[float, Floats] | None = None) -> InnerPoint | None:
         """None where a function or a first derivative has no value."""
         functions = self.problem.functions
         objective, rows = values or functions.values(x)
@@ -61,7 +61,7 @@ class Subproblem:
         if not np.isfinite(self._weighted(objective) + weighted.sum() + terms.sum()):
             return None
         noise = 2 * EPSILON * np.concatenate([terms, sizes])
-        return Point(x, evaluation, weighted, np.concatenate([rows, x]), noise)
+        return InnerPoint(x, evaluation, weighted, np.concatenate([rows, x]), noise)
 
     def value(self, x: Floats, objective: float, rows: Floats) -> float:
         total = self._weighted(objective) + self.penalty.value(rows)
@@ -69,7 +69,7 @@ class Subproblem:
             total += self.barrier.value(np.concatenate([rows, x]))
         return total
 
-    def value_at(self, point: Point) -> float:
+    def value_at(self, point: InnerPoint) -> float:
         return self.value(point.x, point.evaluation.objective, point.evaluation.rows)
 
     def slopes(self, v: Floats) -> Floats:
