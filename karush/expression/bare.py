@@ -32,3 +32,8 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper so small and so busy that passing its arrays would cost more than its work."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_BARE)(function))
+
+
+def spliced(function: Function) -> Function:
+    """A few operations that are copied into their caller, which spares compiling them apart."""
+    return cast(Function, numba.njit(inline="always", **_BARE)(function))

@@ -1,103 +1,73 @@
-"""Each operator's value and derivatives, and the forward sweep that applies them."""
+"""The forward sweep, which gives each node its value and its own derivatives."""
 
 import math
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
 from karush.core.arrays import Floats, Indices
-from karush.expression.bare import bare_kernel, helper
-from karush.expression.operators import CURVATURES, Operator
-
-# Powers up to this one are multiplied out, which is several times faster than `pow`.
-SMALL_POWER = 8
-# For 1 < p < 2 the curvature of a^p is infinite at 0, where a solver can do nothing with it. The
-# curvature this near to 0 stands in: finite, large, and of the right sign.
-NEAR_ZERO = 1e-16
+from karush.expression.bare import bare_kernel, helper, spliced, wide
+from karush.expression.graph import Graph
+from karush.expression.operators import CURVATURES, IS_POOL, Operator
+from karush.expression.rules import fixed_power
 
 
-@helper
-def _power(a: float, p: float) -> tuple[float, float, float]:
-    if 2 <= p <= SMALL_POWER and p == int(p):
-        rest = 1.0
-        for _ in range(int(p) - 2):
-            rest *= a
-        return rest * a * a, p * rest * a, p * (p - 1) * rest
-    if p == 0 or p == 1:
-        return (a if p == 1 else 1.0), p, 0.0
-    value = a**p
-    if 1e-300 < abs(value) < 1e300:
-        slope = p * value / a
-        return value, slope, (p - 1) * slope / a
-    base = NEAR_ZERO if a == 0 and p > 1 and p < 2 else a
-    return value, p * a ** (p - 1), p * (p - 1) * base ** (p - 2)
+def _chooser(arity: int) -> Callable[..., Any]:
+    """A helper (operator, a, b) that finds the operator's rule in the table by bisection."""
+
+    def among(operators: list[Operator]) -> Callable[..., Any]:
+        if len(operators) > 1:
+            half = len(operators) // 2
+            middle, low, high = (
+                int(operators[half]),
+                among(operators[:half]),
+                among(operators[half:]),
+            )
+            return helper(lambda code, a, b: low(code, a, b) if code < middle else high(code, a, b))
+        own, rule = int(operators[0]), cast(Callable[..., Any], operators[0].entry.rule)
+        call: Callable[..., Any]
+        call = spliced((lambda a, b: rule(a)) if arity == 1 else (lambda a, b: rule(a, b)))
+
+        def apply(code: int, a: float, b: float) -> Any:
+            if code != own:
+                raise ValueError("A node has an unknown operator.")
+            return call(a, b)
+
+        return spliced(apply)
+
+    return among([each for each in Operator if each.entry.rule and each.entry.arity == arity])
 
 
-@helper
-def _unary(operator: int, a: float, constant: float) -> tuple[float, float, float]:
-    """f, f′ and f″."""
-    if operator == Operator.FIXED_POWER:
-        return _power(a, constant)
-    if operator == Operator.SIN or operator == Operator.COS:
-        sine, cosine = math.sin(a), math.cos(a)
-        return (sine, cosine, -sine) if operator == Operator.SIN else (cosine, -sine, -cosine)
-    if operator == Operator.EXP:
-        value = math.exp(a)
-        return value, value, value
-    if operator == Operator.SQRT:
-        value = math.sqrt(a)
-        return value, 0.5 / value, -0.25 / (value * a)
-    if operator == Operator.LOG:
-        return math.log(a), 1 / a, -1 / (a * a)
-    if operator == Operator.LOG10:
-        slope = 1 / (a * math.log(10.0))
-        return math.log10(a), slope, -slope / a
-    if operator == Operator.TAN:
-        value = math.tan(a)
-        slope = 1 + value * value
-        return value, slope, 2 * value * slope
-    if operator == Operator.ASIN or operator == Operator.ACOS:
-        sign, value = (1.0, math.asin(a)) if operator == Operator.ASIN else (-1.0, math.acos(a))
-        slope = sign / math.sqrt((1 - a) * (1 + a))
-        return value, slope, a * slope * slope * slope
-    if operator == Operator.ATAN:
-        slope = 1 / (1 + a * a)
-        return math.atan(a), slope, -2 * a * slope * slope
-    if operator == Operator.SINH or operator == Operator.COSH:
-        odd, even = math.sinh(a), math.cosh(a)
-        return (odd, even, odd) if operator == Operator.SINH else (even, odd, even)
-    if operator == Operator.TANH:
-        value, secant = math.tanh(a), 1 / math.cosh(a)
-        return value, secant * secant, -2 * value * secant * secant
-    if operator == Operator.ASINH:
-        slope = 1 / math.hypot(1.0, a)
-        return math.asinh(a), slope, -a * slope * slope * slope
-    if operator == Operator.ACOSH:
-        slope = 1 / math.sqrt((a - 1) * (a + 1))
-        return math.acosh(a), slope, -a * slope * slope * slope
-    if operator == Operator.ATANH:
-        slope = 1 / ((1 - a) * (1 + a))
-        return math.atanh(a), slope, 2 * a * slope * slope
-    slope = 2 / math.sqrt(math.pi) * math.exp(-a * a)
-    return math.erf(a), slope, -2 * a * slope
+unary_rule, _binary_rule = _chooser(1), _chooser(2)
 
 
 @helper
-def _binary(operator: int, a: float, b: float) -> tuple[float, float, float, float, float, float]:
-    """f, f_a, f_b, f_ab, f_bb and f_aa."""
-    if operator == Operator.DIVIDE:
-        value, inverse = a / b, 1 / b
-        square = inverse * inverse
-        return value, inverse, -value * inverse, -square, 2 * value * square, 0.0
-    if operator == Operator.ATAN2:
-        inverse = 1 / (a * a + b * b)
-        by_a, by_b = b * inverse, -a * inverse
-        bend = 2 * by_a * by_b
-        return math.atan2(a, b), by_a, by_b, by_b * by_b - by_a * by_a, -bend, bend
-    value, slope, bend = _power(a, b)
-    if a <= 0:  # The exponent cannot move here, or moves nothing.
-        return value, slope, 0.0, 0.0, 0.0, bend
-    log = math.log(a)
-    return value, slope, value * log, value / a + slope * log, value * log * log, bend
+def _pooled(
+    operator: int, operands: Indices, values: Floats, partials: Floats, curvatures: Floats
+) -> float:
+    """Works relative to the largest operand, so that nothing overflows."""
+    count, is_norm = len(operands), operator == Operator.NORM
+    top = -np.inf
+    for place in range(count):
+        a = values[operands[place]]
+        top = max(top, abs(a) if is_norm else a)
+    total = 0.0
+    for place in range(count):
+        a = values[operands[place]]
+        if is_norm:
+            partials[place] = a / top if a != 0 else 0.0
+            total += partials[place] * partials[place]
+        else:
+            partials[place] = math.exp(a - top) if a != top else 1.0
+            total += partials[place]
+    divisor = math.sqrt(total) if is_norm else total
+    value = top * divisor if is_norm else top + math.log(total)
+    for place in range(count):
+        partials[place] /= divisor if divisor != 0 else 1.0
+        curvatures[place] = 1 / value if is_norm else partials[place]
+    curvatures[count] = -1 / value if is_norm else -1.0
+    return value
 
 
 @helper
@@ -129,6 +99,8 @@ def _kinked(operator: int, operands: Indices, values: Floats, partials: Floats) 
     if operator == Operator.IF:
         if not math.isnan(a):
             chosen = 1 if a != 0 else 2
+    elif operator != Operator.MIN and operator != Operator.MAX:
+        raise ValueError("A node has an unknown operator.")
     else:
         sign = 1.0 if operator == Operator.MAX else -1.0
         for place in range(1, last + 1):
@@ -168,14 +140,7 @@ def _condition(operator: int, operands: Indices, values: Floats) -> float:
 
 @bare_kernel
 def sweep(
-    runs: Indices,
-    operators: Indices,
-    constants: Floats,
-    offsets: Indices,
-    operands: Indices,
-    values: Floats,
-    partials: Floats,
-    curvatures: Floats,
+    graph: Graph, runs: Indices, values: Floats, partials: Floats, curvatures: Floats
 ) -> None:
     """Give each node its value, each edge its partial derivative, and fill `curvatures` in order.
 
@@ -183,10 +148,11 @@ def sweep(
     The partials of a sum are its weights, and are only read. Unsigned indices spare the test for
     a negative one.
     """
+    _, operators, constants, offsets, operands, _ = graph
     slot = 0
     for run in range(len(runs)):
         begin, end = runs[run, 0], runs[run, 1]
-        operator, edge = operators[begin], offsets[begin]
+        operator, edge = wide(operators[begin]), offsets[begin]
         count = CURVATURES[operator]
         if operator == Operator.SUM:
             for node in range(begin, end):
@@ -209,15 +175,25 @@ def sweep(
         elif operator < Operator.SQUARE:
             for node in range(begin, end):
                 a, b = values[operands[edge]], values[operands[edge + 1]]
-                results = _binary(operator, a, b)
-                values[node], partials[edge], partials[edge + 1] = results[:3]
+                f = _binary_rule(operator, a, b)
+                values[node], partials[edge], partials[edge + 1] = f.value, f.by_a, f.by_b
+                bends = (f.by_ab, f.by_bb, f.by_aa)
                 for place in range(count):
-                    curvatures[slot + (node - begin) * count + place] = results[3 + place]
+                    curvatures[slot + (node - begin) * count + place] = bends[place]
                 edge += 2
+        elif IS_POOL[operator]:
+            for node in range(begin, end):
+                edges = slice(offsets[node], offsets[node + 1])
+                own = curvatures[slot + node - begin :]
+                values[node] = _pooled(operator, operands[edges], values, partials[edges], own)
+                slot += edges.stop - edges.start
         elif operator < Operator.ABS:
             for step in range(end - begin):
                 node, a = begin + step, values[operands[edge + step]]
-                value, slope, bend = _unary(operator, a, constants[node])
+                if operator == Operator.FIXED_POWER:
+                    value, slope, bend = fixed_power(a, constants[node])
+                else:
+                    value, slope, bend = unary_rule(operator, a, a)
                 values[node], partials[edge + step], curvatures[slot + step] = value, slope, bend
         else:
             for node in range(begin, end):
@@ -227,3 +203,17 @@ def sweep(
                 else:
                     values[node] = _condition(operator, operands[edges], values)
         slot += (end - begin) * count
+
+
+def evaluate(operator: Operator, table: Floats) -> Floats:
+    """An operator's value on each row of a table of operands."""
+    count, width = table.shape
+    n, nodes = table.size, table.size + count
+    offsets = np.zeros(nodes + 1, np.int32)
+    offsets[n:] = np.arange(0, n + 1, width)
+    values, partials = np.append(table, np.empty(count)), np.empty(n)
+    operators, operands = np.full(nodes, operator, np.int32), np.arange(n, dtype=np.int32)
+    graph = Graph(n, operators, values, offsets, operands, partials)
+    if count:
+        sweep(graph, np.array([[n, nodes]], np.int32), values, partials, np.empty(3 * count + n))
+    return values[n:]

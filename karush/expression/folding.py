@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from karush.core.arrays import Floats, Indices, Mask
+from karush.core.arrays import Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.calculus import sweep
 from karush.expression.graph import Graph
@@ -25,21 +25,20 @@ def folded(graph: Graph, roots: Indices, sense: int) -> Graph:
     offsets = np.concatenate((offsets, roots))
     operands = np.concatenate((operands, roots))
     weights = np.concatenate((weights, roots))
-    _append_roots(nodes, sense, operators, constants, offsets, weights)
+    copy = Graph(variables, operators, constants, offsets, operands, weights)
+    _append_roots(copy, nodes, sense)
 
     fixed, runs = np.zeros(len(operators), np.bool_), np.empty((len(operators), 2), np.int32)
-    count = _check(variables, nodes, operators, offsets, operands, fixed, runs)
+    count = _check(copy, nodes, fixed, runs)
     if count:
-        unused = np.empty(3 * count)
-        sweep(runs[:count], operators, constants, offsets, operands, constants, weights, unused)
-    _linearise(operators, constants, offsets, operands, weights, fixed)
-    return Graph(variables, operators, constants, offsets, operands, weights)
+        sweep(copy, runs[:count], constants, weights, np.empty(3 * count + edges))
+    _linearise(copy, fixed)
+    return copy
 
 
 @bare_kernel
-def _append_roots(
-    first: int, sense: int, operators: Indices, constants: Floats, offsets: Indices, weights: Floats
-) -> None:
+def _append_roots(graph: Graph, first: int, sense: int) -> None:
+    _, operators, constants, offsets, _, weights = graph
     for node in range(first, len(operators)):
         operators[node], constants[node] = Operator.SUM, 0.0
         offsets[node + 1] = offsets[node] + 1
@@ -47,16 +46,9 @@ def _append_roots(
 
 
 @bare_kernel
-def _check(
-    variables: int,
-    first_root: int,
-    operators: Indices,
-    offsets: Indices,
-    operands: Indices,
-    fixed: Mask,
-    runs: Indices,
-) -> int:
+def _check(graph: Graph, first_root: int, fixed: Mask, runs: Indices) -> int:
     """Validate every index, mark the constant nodes, and list those that need working out."""
+    variables, operators, _, offsets, operands, _ = graph
     count = 0
     for node in range(len(operators)):
         operator, begin, end = operators[node], offsets[node], offsets[node + 1]
@@ -87,14 +79,8 @@ def _check(
 
 
 @bare_kernel
-def _linearise(
-    operators: Indices,
-    constants: Floats,
-    offsets: Indices,
-    operands: Indices,
-    weights: Floats,
-    fixed: Mask,
-) -> None:
+def _linearise(graph: Graph, fixed: Mask) -> None:
+    _, operators, constants, offsets, operands, weights = graph
     for node in range(len(operators)):
         operator, begin, end = operators[node], offsets[node], offsets[node + 1]
         for edge in range(begin, end):

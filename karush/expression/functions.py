@@ -1,17 +1,22 @@
 """A graph's objective and rows, with exact sparse derivatives."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from karush.core.arrays import Floats, Indices, Mask
 from karush.core.interrupts import checkpoint
 from karush.core.limits import Limits
+from karush.core.sparse import Pattern
 from karush.expression.bare import bare_kernel
 from karush.expression.calculus import sweep
 from karush.expression.gradients import plan_gradients
 from karush.expression.graph import Graph
 from karush.expression.hessians import plan_hessian
 from karush.expression.operators import Operator
+from karush.expression.rows import Rows
 from karush.expression.steps import run_constant_steps, run_steps
 from karush.expression.tape import make_tape
 
@@ -19,8 +24,9 @@ from karush.expression.tape import make_tape
 class TapeFunctions:
     """Implements `karush.core.problem.Functions`. With `sense` −1 the objective is negated.
 
-    Whatever does not depend on x is worked out once, here: the linear parts, and the Hessian of the
-    objective's quadratic terms. Work at the latest point is kept, so one object serves one thread.
+    Whatever does not depend on x is worked out once: the linear parts, and the Hessian of the
+    objective's quadratic terms. The Hessian is planned only when it is first asked for. Work at
+    the latest point is kept, so one object serves one thread.
     """
 
     def __init__(
@@ -32,13 +38,10 @@ class TapeFunctions:
         self.limits = limits
         self.tape = tape = make_tape(graph, roots, sense)
         checkpoint()
-        gradients = plan_gradients(tape, limits)
+        self._gradients = gradients = plan_gradients(tape, limits)
         plan = gradients.rows
-        first_steps, plan.steps, first_end = plan.steps, [], plan.end
-        first_row, weight = plan_hessian(tape, gradients)
-
-        self.jacobian_pattern, jacobian = plan.pattern(gradients.first_root + 1, m, n)
-        self.hessian_pattern, hessian = plan.pattern(first_row, n, n)
+        self.jacobian_pattern, self._jacobian = plan.pattern(gradients.first_root + 1, m, n)
+        self._gradient = slice(plan.starts.item(gradients.first_root), self._jacobian.start)
         self.linear_rows: Mask = tape.degrees[len(tape.degrees) - m :] <= 1
         self.is_quadratic = bool(
             tape.degrees[-m - 1] <= 2 and np.count_nonzero(self.linear_rows) == m
@@ -47,23 +50,19 @@ class TapeFunctions:
 
         slots, varies = np.zeros(plan.end), np.zeros(plan.end, np.bool_)
         partials, curvatures = gradients.partials, gradients.curvatures
-        first_begin, row_weights = curvatures.stop + plan.width, slice(weight + 1, weight + 1 + m)
-        slots[partials.start - 1], slots[partials] = 2.0, tape.graph.weights
-        slots[curvatures.stop : first_begin] = slots[weight] = 1.0
-        varies[partials] = tape.varying_edges
-        varies[curvatures] = varies[row_weights] = True
-        self._first = _Stage(first_steps, slots, plan.columns, varies, first_begin, first_end)
-        self._second = _Stage(plan.steps, slots, plan.columns, varies, first_end, plan.end)
+        identity = slice(curvatures.stop, curvatures.stop + plan.width)
+        slots[partials.start - 1], slots[partials], slots[identity] = 2.0, tape.graph.weights, 1.0
+        varies[partials], varies[curvatures] = tape.varying_edges, True
+        self._first = _Stage(plan, slots, varies, identity.stop)
+        self._slots, self._varies = slots, varies
 
-        values = np.zeros(len(tape.degrees))
-        self._sweep = (tape.runs, *tape.graph[1:5], values, slots[partials], slots[curvatures])
-        self._values = values
+        self._values = values = np.zeros(len(tape.degrees))
         self._x, self._roots = values[:n], values[len(values) - m - 1 :]
-        gradient = slice(plan.starts.item(gradients.first_root), jacobian.start)
-        self._gradient = (slots[gradient], plan.columns[gradient])
-        self._jacobian, self._hessian = slots[jacobian], slots[hessian]
-        self._row_weights = slots[row_weights]
         self._has_values = self._has_derivatives = False
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._second.pattern
 
     def values(self, x: Floats) -> tuple[float, Floats]:
         self._move_to(x)
@@ -76,57 +75,74 @@ class TapeFunctions:
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         self._differentiate(x)
-        gradient = np.zeros(len(x))
-        _scatter(*self._gradient, gradient)
-        return gradient, self._jacobian.copy()
+        gradient, columns = np.zeros(len(x)), self._gradients.rows.columns
+        _scatter(self._slots[self._gradient], columns[self._gradient], gradient)
+        return gradient, self._slots[self._jacobian].copy()
 
     def hessian(self, x: Floats, objective_weight: float, row_weights: Floats) -> Floats:
+        second = self._second
         self._differentiate(x)
         # The constant part was worked out for an objective weight of 1 and no rows.
-        self._second.reset(float(objective_weight))
-        self._row_weights[:] = row_weights
-        self._second.run()
-        return self._hessian.copy()
+        second.stage.reset(self._slots, float(objective_weight))
+        self._slots[second.row_weights] = row_weights
+        second.stage.run(self._slots)
+        return self._slots[second.entries].copy()
+
+    @cached_property
+    def _second(self) -> "_SecondOrder":
+        # Planning may be interrupted, and must then leave the first derivatives as they were.
+        plan, n = self._gradients.rows.fork(), len(self._x)
+        first_row, weight = plan_hessian(self.tape, self._gradients._replace(rows=plan))
+        pattern, entries = plan.pattern(first_row, n, n)
+        known, row_weights = len(self._slots), slice(weight + 1, weight + len(self._roots))
+        slots, varies = np.zeros(plan.end), np.zeros(plan.end, np.bool_)
+        slots[:known], varies[:known] = self._slots, self._varies
+        slots[weight], varies[row_weights] = 1.0, True
+        stage = _Stage(plan, slots, varies, known)
+        self._slots = slots
+        return _SecondOrder(stage, pattern, entries, row_weights)
 
     def _move_to(self, x: Floats) -> None:
         if _load(np.ascontiguousarray(x, np.float64), self._x) or not self._has_values:
-            sweep(*self._sweep)
+            partials = self._slots[self._gradients.partials]
+            curvatures = self._slots[self._gradients.curvatures]
+            sweep(self.tape.graph, self.tape.runs, self._values, partials, curvatures)
             self._has_values, self._has_derivatives = True, False
 
     def _differentiate(self, x: Floats) -> None:
         self._move_to(x)
         if not self._has_derivatives:
-            self._first.reset(1.0)
-            self._first.run()
+            self._first.reset(self._slots, 1.0)
+            self._first.run(self._slots)
             self._has_derivatives = True
 
 
 class _Stage:
-    """The steps that fill one range of slots, starting from the part that never changes."""
+    """A plan's steps, which fill the slots from `begin` on, starting from what never changes."""
 
-    def __init__(
-        self,
-        batches: list[Indices],
-        slots: Floats,
-        columns: Indices,
-        varies: Mask,
-        begin: int,
-        end: int,
-    ) -> None:
+    def __init__(self, plan: Rows, slots: Floats, varies: Mask, begin: int) -> None:
+        batches, self._columns = plan.steps, plan.columns
         for place, steps in enumerate(batches):
-            batches[place] = steps[: run_constant_steps(steps, slots, columns, varies)]
-            if end - begin > 100_000:
+            batches[place] = steps[: run_constant_steps(steps, slots, plan.columns, varies)]
+            if plan.end - begin > 100_000:
                 checkpoint()
-        self._arguments = (np.concatenate(batches), slots, columns)
+        self._steps = np.concatenate(batches)
         batches.clear()
-        self._filled = slots[begin:end]
-        self._constant = self._filled.copy()
+        self._filled = slice(begin, plan.end)
+        self._constant = slots[self._filled].copy()
 
-    def reset(self, scale: float) -> None:
-        _scale(self._constant, scale, self._filled)
+    def reset(self, slots: Floats, scale: float) -> None:
+        _scale(self._constant, scale, slots[self._filled])
 
-    def run(self) -> None:
-        run_steps(*self._arguments)
+    def run(self, slots: Floats) -> None:
+        run_steps(self._steps, slots, self._columns)
+
+
+class _SecondOrder(NamedTuple):
+    stage: _Stage
+    pattern: Pattern
+    entries: slice
+    row_weights: slice
 
 
 @bare_kernel

@@ -14,7 +14,8 @@ import numpy as np
 from karush.core.arrays import Indices
 from karush.core.limits import Limits
 from karush.expression.bare import bare_kernel
-from karush.expression.operators import CURVATURES, Operator
+from karush.expression.graph import Graph
+from karush.expression.operators import CURVATURES, IS_POOL, Operator
 from karush.expression.rows import Rows
 from karush.expression.tape import Tape
 
@@ -37,12 +38,11 @@ class Gradients(NamedTuple):
 
 
 def plan_gradients(tape: Tape, limits: Limits) -> Gradients:
-    variables, operators, _, offsets, operands, _ = tape.graph
-    nodes, edges = len(operators), len(operands)
-    structure = (operators, offsets, operands)
+    graph = tape.graph
+    variables, nodes, edges = graph.variables, len(graph.operators), len(graph.operands)
     row_of, own_row = np.empty(nodes, np.int32), np.empty(nodes, np.int32)
     scratch = np.zeros((4, nodes), np.int32)
-    width, count = _choose_rows(variables, tape.roots, *structure, row_of, own_row, scratch)
+    width, count = _choose_rows(graph, tape.roots, row_of, own_row, scratch)
 
     partials = slice(width + 1, width + 1 + edges)
     curvatures = slice(partials.stop, partials.stop + tape.curvatures)
@@ -50,9 +50,7 @@ def plan_gradients(tape: Tape, limits: Limits) -> Gradients:
     # Row number `width` is taken by the factors.
     kept = range(width + 1, width + 1 + count)
     steps, terms = np.empty((edges, 4), np.int32), np.empty((edges, 3), np.int32)
-    factors, used = _chain(
-        variables, *structure, row_of, own_row, scratch, partials.start, rows.end, steps, terms
-    )
+    factors, used = _chain(graph, row_of, own_row, scratch, partials.start, rows.end, steps, terms)
     rows.reserve(factors)
     rows.steps.append(steps[:factors])
     rows.add(terms[:used], kept)
@@ -86,22 +84,16 @@ def gradient_rows(columns: Indices, variables: int, cut: range) -> Indices:
 
 @bare_kernel
 def _choose_rows(
-    variables: int,
-    roots: int,
-    operators: Indices,
-    offsets: Indices,
-    operands: Indices,
-    row_of: Indices,
-    own_row: Indices,
-    scratch: Indices,
+    graph: Graph, roots: int, row_of: Indices, own_row: Indices, scratch: Indices
 ) -> tuple[int, int]:
     """Number the kept nodes' rows. Returns the numbers of columns and of those rows."""
+    variables, operators, _, offsets, operands, _ = graph
     nodes = len(operators)
     uses, length, low, high = scratch[0], scratch[1], scratch[2], scratch[3]
     for node in range(nodes):
         # `length` bounds the number of variables under the node.
         total, first, last = (1, node, node) if node < variables else (0, variables, 0)
-        own_row[node] = 0 if node >= nodes - roots else -1
+        own_row[node] = 0 if node >= nodes - roots or IS_POOL[operators[node]] else -1
         for edge in range(offsets[node], offsets[node + 1]):
             operand = operands[edge]
             total += length[operand]
@@ -139,10 +131,7 @@ def _choose_rows(
 
 @bare_kernel
 def _chain(
-    variables: int,
-    operators: Indices,
-    offsets: Indices,
-    operands: Indices,
+    graph: Graph,
     row_of: Indices,
     own_row: Indices,
     scratch: Indices,
@@ -152,6 +141,7 @@ def _chain(
     terms: Indices,
 ) -> tuple[int, int]:
     """Write each kept gradient as terms, and the steps that multiply partials along the way."""
+    variables, operators, _, offsets, operands, _ = graph
     owner, path = scratch[0], scratch[1]
     for node in range(len(operators)):
         owner[node] = own_row[node]

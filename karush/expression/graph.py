@@ -40,6 +40,10 @@ def empty_arrays(nodes: int, edges: int) -> Arrays:
     )
 
 
+def empty_graph(variables: int, nodes: int, edges: int) -> Graph:
+    return Graph(variables, *empty_arrays(nodes, edges))
+
+
 def too_many_nodes(limits: Limits) -> LimitExceededError:
     return LimitExceededError(
         f"The problem has more than the limit of {limits.nodes:,} expression nodes."

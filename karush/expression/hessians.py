@@ -11,7 +11,7 @@ import numpy as np
 from karush.core.arrays import Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.gradients import Gradients, gradient_rows, substituted
-from karush.expression.operators import CURVATURES, Operator
+from karush.expression.operators import ARITY, CURVATURES, IS_POOL, Operator
 from karush.expression.rows import Rows
 from karush.expression.tape import Tape
 
@@ -21,19 +21,22 @@ class Hessian(NamedTuple):
     objective_weight: int  # a slot; the rows' weights follow it
 
 
+class _Slots(NamedTuple):
+    first_partial: int
+    end_of_curvatures: int
+    first_adjoint: int
+
+
 def plan_hessian(tape: Tape, gradients: Gradients) -> Hessian:
-    variables, operators, _, offsets, operands, _ = tape.graph
+    variables, operators, _, _, operands, _ = tape.graph
     rows, cut = gradients.rows, gradients.cut
     inner = len(operators) - variables
     first_adjoint = rows.end
     steps = np.empty((len(operands) + tape.curvatures, 4), np.int32)
     terms = np.empty((2 * tape.curvatures, 3), np.int32)
     reached = np.zeros(len(operators), np.bool_)
-    written, used = _adjoints(
-        *(variables, tape.roots, operators, offsets, operands, tape.degrees, gradients.row_of),
-        *(gradients.partials.start, gradients.curvatures.stop, first_adjoint),
-        *(reached, steps, terms),
-    )
+    slots = _Slots(gradients.partials.start, gradients.curvatures.stop, first_adjoint)
+    written, used = _adjoints(tape, gradients.row_of, slots, reached, steps, terms)
     rows.reserve(inner + tape.curvatures)
     rows.steps.append(steps[:written])
     first_row = _congruence(rows, terms[:used], gradients.kept, rows.width)
@@ -92,26 +95,18 @@ def _transpose(
 
 @bare_kernel
 def _adjoints(
-    variables: int,
-    roots: int,
-    operators: Indices,
-    offsets: Indices,
-    operands: Indices,
-    degrees: Indices,
-    row_of: Indices,
-    first_partial: int,
-    curvature: int,
-    first_adjoint: int,
-    reached: Mask,
-    steps: Indices,
-    terms: Indices,
+    tape: Tape, row_of: Indices, slots: _Slots, reached: Mask, steps: Indices, terms: Indices
 ) -> tuple[int, int]:
-    """Write the reverse sweep as steps, and D as terms. `curvature` counts down from their end."""
+    """Write the reverse sweep as steps, and D as terms."""
+    variables, operators, _, offsets, operands, _ = tape.graph
+    roots, degrees = tape.roots, tape.degrees
+    first_partial, curvature, first_adjoint = slots
     nodes, adjoints, two = len(operators), first_adjoint - variables, first_partial - 1
     step, term, free = 0, 0, adjoints + nodes
     for node in range(nodes - 1, variables - 1, -1):
         operator, begin, end = operators[node], offsets[node], offsets[node + 1]
-        curvature -= CURVATURES[operator]
+        count = CURVATURES[operator] + IS_POOL[operator] * (end - begin)
+        curvature -= count
         if not (reached[node] or node >= nodes - roots) or operator >= Operator.LESS:
             continue
         for edge in range(begin + (operator == Operator.IF), end):
@@ -120,9 +115,12 @@ def _adjoints(
                 steps[step, 0], steps[step, 1] = adjoints + operands[edge], adjoints + node
                 steps[step, 2], steps[step, 3] = first_partial + edge, 1
                 step += 1
-        for place in range(CURVATURES[operator]):
-            left = operands[end - 1 if place == 1 else begin]
-            right = operands[begin if place == 2 else end - 1]
+        for place in range(count):
+            if IS_POOL[operator]:
+                left = right = operands[begin + place] if place < end - begin else node
+            else:
+                left = operands[end - 1 if place == 1 else begin]
+                right = operands[begin if place == 2 else end - 1]
             if degrees[left] == 0 or degrees[right] == 0:
                 continue
             factor = adjoints + node
@@ -130,7 +128,7 @@ def _adjoints(
                 steps[step, 0], steps[step, 1], steps[step, 3] = free, factor, 1
                 steps[step, 2] = two if operator == Operator.SQUARE else curvature + place
                 step, factor, free = step + 1, free, free + 1
-            for _ in range(2 if place == 0 and end - begin == 2 else 1):
+            for _ in range(2 if place == 0 and ARITY[operator] == 2 else 1):
                 terms[term, 0], terms[term, 1], terms[term, 2] = row_of[left], factor, row_of[right]
                 term, left, right = term + 1, right, left
     return step, term

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from karush.core.arrays import Floats, Indices, Mask
 from karush.expression.bare import bare_kernel, inlined, wide
-from karush.expression.graph import Arrays, Graph, empty_arrays
+from karush.expression.graph import Graph, empty_graph
 from karush.expression.operators import Operator
 
 NOT_POLYNOMIAL = 3
 # A node's rank is its depth, and then its operator.
-RANKS_PER_LEVEL = 64
+RANKS_PER_LEVEL = 1 << len(Operator).bit_length()
 # Repeats are found through a table that forgets, so that it stays in the processor's cache. For
 # the same reason a node is looked up in a window that moves with its newest operand.
 MOST_REMEMBERED = 1 << 17
@@ -21,35 +21,42 @@ MIXER = 0x2545F4914F6CDD1D
 
 
 class Merged(NamedTuple):
-    """The arrays are longer than their `nodes` and `edges`. The roots are the last nodes."""
+    """The new nodes, of which the roots are the last. The arrays are longer than needed."""
 
-    arrays: Arrays
-    nodes: int
-    edges: int
+    graph: Graph
     degrees: Indices  # of each node as a polynomial, or NOT_POLYNOMIAL
     ranks: NDArray[np.int64]  # above those of its operands, and highest for the roots
 
 
-def merged(graph: Graph, roots: int) -> Merged:
-    """`graph` is a result of `folded`."""
-    source, nodes = graph[1:], len(graph.operators)
-    uses, exact = np.zeros(nodes, np.int32), np.zeros(nodes, np.bool_)
-    _count_uses(roots, source, uses, exact)
-    target = empty_arrays(nodes, len(graph.operands))
-    degrees, ranks = np.empty(nodes, np.int32), np.empty(nodes, np.int64)
+class _OldNodes(NamedTuple):
+    """What is known of each old node. It becomes `scale` times the new node `twin`."""
+
+    uses: Indices
+    exact: Mask
+    twin: Indices
+    scale: Floats
+    queue: Indices
+
+
+def merged(graph: Graph, roots: int) -> tuple[Merged, int]:
+    """`graph` is a result of `folded`. Also gives the number of new nodes."""
+    nodes = len(graph.operators)
+    uses, twin, queue = np.zeros((3, nodes), np.int32)
+    old = _OldNodes(uses, np.zeros(nodes, np.bool_), twin, np.empty(nodes), queue)
+    _count_uses(roots, graph, uses, old.exact)
+    target = empty_graph(graph.variables, nodes, len(graph.operands))
+    result = Merged(target, np.empty(nodes, np.int32), np.empty(nodes, np.int64))
     table = np.zeros(min(4 << nodes.bit_length(), MOST_REMEMBERED), np.int64)
-    scratch = (table, np.empty(nodes, np.int32), np.empty(nodes), np.empty(nodes, np.int32))
-    nodes = _merge(graph.variables, roots, source, uses, exact, target, degrees, ranks, *scratch)
-    return Merged(target, nodes, target[2].item(nodes), degrees, ranks)
+    return result, _merge(graph, roots, old, result, table)
 
 
 @bare_kernel
-def _count_uses(roots: int, source: Arrays, uses: Indices, exact: Mask) -> None:
+def _count_uses(roots: int, source: Graph, uses: Indices, exact: Mask) -> None:
     """A use by anything but a sum counts twice, so a sum used once can melt into its parent.
 
     A node is `exact` if some parent cannot take it up to a factor, as sums and products can.
     """
-    operators, _, offsets, operands, weights = source
+    _, operators, _, offsets, operands, weights = source
     for node in range(len(operators) - 1, -1, -1):
         if node >= len(operators) - roots:
             uses[node] = 2
@@ -65,19 +72,11 @@ def _count_uses(roots: int, source: Arrays, uses: Indices, exact: Mask) -> None:
 
 
 @inlined
-def _flatten(
-    node: int,
-    new: int,
-    source: Arrays,
-    target: Arrays,
-    uses: Indices,
-    twin: Indices,
-    scale: Floats,
-    queue: Indices,
-) -> None:
+def _flatten(node: int, new: int, source: Graph, target: Graph, old: _OldNodes) -> None:
     """Write `node` as node `new`, with the terms of the sums that melt into it."""
-    operators, constants, offsets, operands, weights = source
-    new_operators, new_constants, new_offsets, new_operands, new_weights = target
+    _, operators, constants, offsets, operands, weights = source
+    _, new_operators, new_constants, new_offsets, new_operands, new_weights = target
+    uses, _, twin, scale, queue = old
     queue[0], scale[node] = node, 1.0
     constant, end, done, waiting = 0.0, wide(new_offsets[new]), 0, 1
     while done < waiting:
@@ -100,9 +99,9 @@ def _flatten(
 
 
 @inlined
-def _first_like(new: int, target: Arrays, table: NDArray[np.int64]) -> int:
+def _first_like(new: int, target: Graph, table: NDArray[np.int64]) -> int:
     """An earlier node that equals node `new`, if the table remembers one, or else `new`."""
-    operators, constants, offsets, operands, weights = target
+    _, operators, constants, offsets, operands, weights = target
     begin, count = offsets[new], offsets[new + 1] - offsets[new]
     newest, code = 0, operators[new] + np.float64(constants[new]).view(np.int64)
     for edge in range(begin, begin + count):
@@ -131,31 +130,21 @@ def _first_like(new: int, target: Arrays, table: NDArray[np.int64]) -> int:
 
 @bare_kernel
 def _merge(
-    variables: int,
-    roots: int,
-    source: Arrays,
-    uses: Indices,
-    exact: Mask,
-    target: Arrays,
-    degrees: Indices,
-    ranks: NDArray[np.int64],
-    table: NDArray[np.int64],
-    twin: Indices,
-    scale: Floats,
-    queue: Indices,
+    source: Graph, roots: int, old: _OldNodes, result: Merged, table: NDArray[np.int64]
 ) -> int:
-    """Old node i becomes `scale[i]` times new node `twin[i]`. Returns the number of new nodes."""
-    operators, constants, offsets, operands, weights = target
+    target, degrees, ranks = result
+    variables, operators, constants, offsets, operands, weights = target
+    uses, exact, twin, scale, _ = old
     for node in range(variables):
         twin[node], scale[node], degrees[node], ranks[node] = node, 1.0, 1, 0
         operators[node], constants[node] = Operator.VARIABLE, 0.0
     new, top = variables, 0
     for node in range(variables, len(uses)):
-        operator, is_root = source[0][node], node >= len(uses) - roots
+        operator, is_root = source.operators[node], node >= len(uses) - roots
         linear = operator == Operator.SUM
         if uses[node] == 0 or (linear and uses[node] == 1):
             continue
-        _flatten(node, new, source, target, uses, twin, scale, queue)
+        _flatten(node, new, source, target, old)
         begin, end = offsets[new], offsets[new + 1]
         if linear and end == begin + 1 and constants[new] == 0 and not (is_root or exact[node]):
             twin[node], scale[node] = operands[begin], weights[begin]

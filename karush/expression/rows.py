@@ -1,5 +1,8 @@
 """Sparse rows made from earlier ones: their patterns now, and the steps that fill them later."""
 
+import copy
+from typing import NamedTuple
+
 import numpy as np
 
 from karush.core.arrays import Indices
@@ -15,6 +18,16 @@ SHORT = 4
 # Multiplications planned between two looks at the clock and the limits.
 BATCH = 20_000_000
 MOST_SLOTS = 2**31 - 1
+
+
+class _Layout(NamedTuple):
+    """Where new rows go. `places` gives each column's slot in the row being planned."""
+
+    first_row: int
+    first_target: int
+    starts: Indices
+    columns: Indices
+    places: Indices
 
 
 class Rows:
@@ -36,6 +49,12 @@ class Rows:
         self._limits = limits
         self._places = np.zeros(width, np.int32)
 
+    def fork(self) -> "Rows":
+        """A plan that goes on from this one, and leaves it as it is."""
+        other = copy.copy(self)
+        other.steps, other._places = [], np.zeros(self.width, np.int32)
+        return other
+
     def reserve(self, slots: int) -> None:
         """Pass over some slots, as one row without columns."""
         self.starts = np.concatenate((self.starts[: self.count + 1], self.starts[:1]))
@@ -56,8 +75,8 @@ class Rows:
         while done < count:
             if self.end + self.width > len(self.columns):
                 self._grow()
-            layout = (first, targets.start, self.starts, self.columns, self._places)
-            done, written, self.end = _combine(done, terms, links, lower, *layout, steps)
+            layout = _Layout(first, targets.start, self.starts, self.columns, self._places)
+            done, written, self.end = _combine(done, terms, links, lower, layout, steps)
             self.steps.append(steps[:written])
             steps = steps[written:]
             self.require_room(self.end - begin)
@@ -132,21 +151,13 @@ def _sort(columns: Indices, places: Indices, begin: int, end: int) -> None:
 
 @bare_kernel
 def _combine(
-    done: int,
-    terms: Indices,
-    links: Indices,
-    lower: bool,
-    first_row: int,
-    first_target: int,
-    starts: Indices,
-    columns: Indices,
-    places: Indices,
-    steps: Indices,
+    done: int, terms: Indices, links: Indices, lower: bool, layout: _Layout, steps: Indices
 ) -> tuple[int, int, int]:
     """Plan rows from number `done` on, until all are made or `columns` or the batch is full.
 
     Returns the numbers of rows done and of steps written, and the first free slot.
     """
+    first_row, first_target, starts, columns, places = layout
     count, width = len(links) - len(terms), len(places)
     heads, following = links[:count], links[count:]
     if done == 0:

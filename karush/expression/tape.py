@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from karush.core.arrays import Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.folding import folded
-from karush.expression.graph import Arrays, Graph, empty_arrays
+from karush.expression.graph import Graph, empty_graph
 from karush.expression.merging import merged
-from karush.expression.operators import CURVATURES, Operator
+from karush.expression.operators import CURVATURES, IS_POOL, Operator
 
 
 class Tape(NamedTuple):
@@ -25,14 +25,14 @@ class Tape(NamedTuple):
 
 
 def make_tape(graph: Graph, roots: Indices, sense: int) -> Tape:
-    source, nodes, edges, degrees, ranks = merged(folded(graph, roots, sense), len(roots))
+    (source, degrees, ranks), nodes = merged(folded(graph, roots, sense), len(roots))
+    edges = source.offsets.item(nodes)
     # NumPy sorts short integers by radix, in linear time.
     short = ranks.item(nodes - 1) < 1 << 16
     order = ranks[:nodes].astype(np.uint16 if short else np.int64).argsort(kind="stable")
-    arrays = empty_arrays(nodes, edges)
+    ordered = empty_graph(graph.variables, nodes, edges)
     runs, varying = np.empty((nodes, 2), np.int32), np.empty(edges, np.bool_)
-    count, curvatures = _reorder(order, ranks, source, arrays, runs, varying)
-    ordered = Graph(graph.variables, *arrays)
+    count, curvatures = _reorder(order, ranks, source, ordered, runs, varying)
     return Tape(ordered, len(roots), degrees[order], runs[:count], varying, curvatures)
 
 
@@ -40,14 +40,14 @@ def make_tape(graph: Graph, roots: Indices, sense: int) -> Tape:
 def _reorder(
     order: NDArray[np.int64],
     place: NDArray[np.int64],
-    source: Arrays,
-    target: Arrays,
+    source: Graph,
+    target: Graph,
     runs: Indices,
     varying: Mask,
 ) -> tuple[int, int]:
     """Copy the nodes in the given order. Returns the numbers of runs and of curvatures."""
-    operators, constants, offsets, operands, weights = source
-    new_operators, new_constants, new_offsets, new_operands, new_weights = target
+    _, operators, constants, offsets, operands, weights = source
+    _, new_operators, new_constants, new_offsets, new_operands, new_weights = target
     count = curvatures = end = 0
     for new in range(len(order)):
         node = order[new]
@@ -58,7 +58,7 @@ def _reorder(
             varying[end] = operator != Operator.SUM
             end += 1
         new_offsets[new + 1] = end
-        curvatures += CURVATURES[operator]
+        curvatures += CURVATURES[operator] + IS_POOL[operator] * (end - new_offsets[new])
         if operator != Operator.VARIABLE:
             if count == 0 or operator != new_operators[new - 1]:
                 runs[count, 0] = new

@@ -20,6 +20,11 @@ def piecewise(*operands):
     return total
 
 
+def huber(a, b):
+    size = a * np.sign(a.real)
+    return np.where(size.real <= b.real, a * a / 2, b * (size - b / 2))
+
+
 def pick(choose):
     def chosen(*operands):
         table = np.array(operands)
@@ -42,6 +47,16 @@ FUNCTIONS = {
     Operator.EXP: np.exp,
     Operator.LOG: np.log,
     Operator.LOG10: np.log10,
+    Operator.LOG2: np.log2,
+    Operator.LOG1P: lambda a: np.log(1 + a),
+    Operator.EXPM1: lambda a: np.exp(a) - 1,
+    Operator.XLOGX: lambda a: a * np.log(a),
+    Operator.SOFTPLUS: lambda a: np.log(1 + np.exp(a)),
+    Operator.SIGMOID: lambda a: 1 / (1 + np.exp(-a)),
+    Operator.SIGNPOW: lambda a, b: np.sign(a.real) * (a * np.sign(a.real)) ** b,
+    Operator.HUBER: huber,
+    Operator.LOGSUMEXP: lambda *operands: np.log(np.exp(operands).sum(axis=0)),
+    Operator.NORM: lambda *operands: np.sqrt(np.square(operands).sum(axis=0)),
     Operator.SIN: np.sin,
     Operator.COS: np.cos,
     Operator.TAN: np.tan,

@@ -92,7 +92,7 @@ def test_an_enormous_hessian_is_refused(blocks, limits):
     sums = builder.sums(np.arange(100_000), [100_000 // blocks] * blocks)
     objective = builder.sums(builder.unary(Operator.EXP, sums), blocks)
     with pytest.raises(LimitExceededError, match="dense Hessian"):
-        TapeFunctions(builder.build(), objective, [], limits)
+        dense_hessian(TapeFunctions(builder.build(), objective, [], limits), np.zeros(100_000))
 
 
 def test_the_builder_refuses_before_it_allocates():

@@ -1,29 +1,28 @@
 """The functions of the formula language, and their values on constants."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-
-def _erf(values: Any) -> Any:
-    from scipy.special import erf  # slow to import, and rarely needed
-
-    return erf(values)
+from karush.expression import Operator
+from karush.expression.calculus import evaluate
 
 
-UNARY: dict[str, Callable[[Any], Any]] = {
-    name: getattr(np, name)
-    for name in (
-        *("sqrt", "exp", "log", "log10", "abs", "sin", "cos", "tan", "asin", "acos", "atan"),
-        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-    )
-} | {"erf": _erf}
-BINARY: dict[str, Callable[[Any, Any], Any]] = {
-    "atan2": np.atan2,
-    "min": np.minimum,
-    "max": np.maximum,
-}
+def _on_numbers(operator: Operator, *arguments: Any) -> Any:
+    table = np.stack(np.broadcast_arrays(*arguments), axis=-1)
+    values = evaluate(operator, table.reshape(-1, len(arguments)))
+    return values if table.ndim > 1 else values[0]
+
+
+def _named(arity: int) -> dict[str, Callable[..., Any]]:
+    named = [each for each in Operator if each.entry.named and each.entry.arity == arity]
+    return {operator.name.lower(): partial(_on_numbers, operator) for operator in named}
+
+
+UNARY = _named(1)
+BINARY = _named(2) | {"min": np.minimum, "max": np.maximum}
 LOOPS = ("sum", "prod")
 FUNCTIONS = (*UNARY, *BINARY, *LOOPS)
 SYNONYMS = {"ln": "log"} | {f"arc{name[1:]}": name for name in FUNCTIONS if name[1:] in UNARY}
@@ -34,8 +33,8 @@ def wrong_arguments(function: str, count: int) -> str | None:
     """Why a function cannot take so many arguments, if it cannot."""
     if function in ("min", "max"):
         return None if count >= 2 else f"{function} takes two or more arguments"
-    if function == "atan2":
-        return None if count == 2 else "atan2 takes two arguments, as in atan2(y, x)"
+    if function in BINARY:
+        return None if count == 2 else f"{function} takes two arguments"
     if count == 1:
         return None
     cure = "; for another base write log(x)/log(b)" if function == "log" else ""

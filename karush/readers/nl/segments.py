@@ -1,4 +1,4 @@
-"""Reads the segments that follow an .nl file's header, in any order."""
+"""Reads the segments after an .nl file's header, in any order."""
 
 import math
 
