@@ -22,9 +22,8 @@ class Filter:
 
     def corner(self, violation: float, objective: float) -> tuple[float, float]:
         """The pair moved by the margins (equation 15.33): a trial must beat one of the two."""
-        return (
-            1 - self.violation_margin
-        ) * violation, objective - self.objective_margin * violation
+        gain = self.objective_margin * violation
+        return (1 - self.violation_margin) * violation, objective - gain
 
     def accepts(self, violation: float, objective: float) -> bool:
         if not (violation <= self.max_violation and objective < inf):

@@ -8,7 +8,6 @@ import numpy as np
 
 from karush.core.arrays import Floats, largest
 from karush.core.problem import Problem
-from karush.core.sparse import Matrix
 from karush.globalization.steps import Point, Step, excess, gain_ratio
 from karush.linalg.held_kkt import Projector
 
@@ -184,5 +183,5 @@ class FletcherMerit(AugmentedLagrangianMerit):
 
 def _row_terms(point: Point, step: Step) -> float:
     """The size of the terms in the held rows, to which their rounding errors are in proportion."""
-    pattern, slopes = point.evaluation.jacobian
-    return largest(Matrix(pattern, abs(slopes)).times(abs(point.x)) * step.held[len(point.x) :])
+    terms = point.evaluation.jacobian.magnitudes().times(abs(point.x))
+    return largest(terms * step.held[len(point.x) :])

@@ -67,9 +67,7 @@ class BarrierProblem:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.functions = problem, problem.functions
         self.n, self.m = problem.n, problem.m
-        self.bounds, self.fixed, self._fixed_values, self.bound_count = _bounds(
-            problem.lower, problem.upper, problem.row_lower, problem.row_upper
-        )
+        self.bounds, self.fixed, self._fixed_values, self.bound_count = _bounds(*problem.sides)
         self._pattern = self.functions.jacobian_pattern
         self._frozen_slopes: Mask | None = None
         if self.fixed[: self.n].any():

@@ -24,15 +24,13 @@ class BarrierIteration:
 
     def advance(self) -> Accepted | None:
         """Move to the next point; None if no acceptable one lies along the Newton step."""
-        accepted = self._try_step()
+        accepted = self._try_step(keep_weight=self.line_search.watchdog.anchor is not None)
         if accepted is None and self.weight.is_free:
             self.weight.hold(self.point)
-            step = self.newton.factor_and_step(self.point, self.weight.value, self.weight.value)
-            accepted = step and self.line_search.search(self.point, step, self.weight.value)
+            accepted = self._try_step(keep_weight=True)
         if accepted is not None:
-            self.point = (
-                self._deflated(accepted.point) if self.newton.correction.shift else accepted.point
-            )
+            is_shifted = self.newton.correction.shift > 0
+            self.point = self._deflated(accepted.point) if is_shifted else accepted.point
             self.tiny_steps = self.tiny_steps + 1 if accepted.kind == "tiny" else 0
         return accepted
 
@@ -48,8 +46,8 @@ class BarrierIteration:
         self._refitted_size = largest(point.y)
         return point
 
-    def _try_step(self) -> Accepted | None:
-        if self.line_search.watchdog.anchor is not None:
+    def _try_step(self, *, keep_weight: bool) -> Accepted | None:
+        if keep_weight:
             step = self.newton.factor_and_step(self.point, self.weight.value, self.weight.value)
         else:
             step = self.weight.next_step(self.newton, self.point, stuck=self.tiny_steps > 0)

@@ -69,8 +69,7 @@ class FilterLineSearch:
         while length >= shortest or length == step.primal_limit:
             trial, full = self._form.move(current.v, step.v, length), length == step.primal_limit
             if self._accept(current, step.slope, length, trial):
-                taken = self._take(point, step, trial, length, "full" if full else "shortened")
-                if taken is not None:
+                if taken := self._take(point, step, trial, length, "full" if full else "shortened"):
                     return taken
             elif full and 0 < trial.violation >= current.violation:
                 corrected = self._correct(point, step, trial)

@@ -25,11 +25,5 @@ def barrier(
     yield rounds.start()
     penalty = rounds.penalty(1.0).only(equal)
     for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):
-        term = rounds.barrier(weight, settings.function)
-        iterate = rounds.minimize(penalty, term)
-        iterate.details |= {
-            "barrier_weight": weight,
-            "stopping_measure": term.value(rounds.point.v),
-        }
-        yield iterate
+        yield rounds.minimize_barrier(penalty, weight, settings.function)
     raise rounds.ending("the barrier weight reached its limit")

@@ -33,12 +33,7 @@ def _follow_path(
     equal, factor = problem.row_lower == problem.row_upper, 2 if settings.form == "direct" else 1
     for weight in geometric(settings.initial_weight, settings.shrink, SMALLEST_WEIGHT):
         penalty = rounds.penalty(factor / weight).only(equal)
-        term = rounds.barrier(weight, settings.function)
-        iterate = rounds.minimize(penalty, term)
-        iterate.details |= {
-            "barrier_weight": weight,
-            "stopping_measure": term.value(rounds.point.v),
-            "penalty_term": penalty.value(rounds.rows),
-        }
+        iterate = rounds.minimize_barrier(penalty, weight, settings.function)
+        iterate.details["penalty_term"] = penalty.value(rounds.rows)
         yield iterate
     raise rounds.ending("the barrier weight reached its limit")

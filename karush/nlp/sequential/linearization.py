@@ -5,13 +5,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from karush.certificate.proofs import LinearRows
 from karush.core.arrays import Floats, Indices
-from karush.core.names import Names
-from karush.core.problem import QuadraticFunctions, QuadraticProblem
+from karush.core.problem import QuadraticProblem
 from karush.core.sparse import Matrix
 from karush.globalization.steps import Point, Step, violation
 from karush.qp.active_set.scaling import scaled
 from karush.qp.active_set.working_set import FREE, Qp
+from karush.qp.lp.auxiliary import linear_program
 
 
 class Solution(NamedTuple):
@@ -87,17 +88,11 @@ def as_step(point: Point, qp: Qp, solution: Solution, radius: float) -> Step:
 
 
 def as_problem(qp: Qp) -> QuadraticProblem:
-    n, m = len(qp.linear), qp.rows.pattern.rows
-    return QuadraticProblem(
-        QuadraticFunctions(qp.hessian, qp.linear, 0.0, qp.rows),
-        lower=qp.lower[:n],
-        upper=qp.upper[:n],
-        row_lower=qp.lower[n:],
-        row_upper=qp.upper[n:],
-        start=np.zeros(n),
-        variable_names=Names.array("d", n),
-        constraint_names=Names.array("c", m),
-    )
+    n = len(qp.linear)
+    rows = LinearRows(qp.rows, qp.lower[n:], qp.upper[n:])
+    problem = linear_program(qp.linear, rows, qp.lower[:n], qp.upper[:n])
+    problem.functions.P = qp.hessian
+    return problem
 
 
 def row_violation(qp: Qp, direction: Floats) -> float:

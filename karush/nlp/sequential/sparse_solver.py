@@ -82,7 +82,7 @@ class SparseSolver:
     def _convexified(self, system: KktSystem, qp: Qp) -> Qp:
         """Add to the curved variables' diagonal until the inertia is right."""
         hessian, n, empty = qp.hessian, len(qp.linear), np.zeros(0)
-        sizes = hessian._replace(values=abs(hessian.values)).symmetric_times(np.ones(n))
+        sizes = hessian.magnitudes().symmetric_times(np.ones(n))
         curved, correction = sizes > 0, self._correction
         margin = np.where(curved, 1e-10 * hessian.values[hessian.pattern.indptr[1:] - 1], 1.0)
         correction.restart()

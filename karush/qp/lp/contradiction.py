@@ -7,7 +7,6 @@ import numpy as np
 from karush.certificate.proofs import LinearRows
 from karush.core.arrays import Floats
 from karush.core.interrupts import checkpoint
-from karush.core.sparse import Matrix
 from karush.qp.lp.auxiliary import least_violation, linear_program
 from karush.qp.lp.simplex import TIGHTEST_TOLERANCE, LinearProgram
 
@@ -31,7 +30,7 @@ def contradictions(rows: LinearRows, lower: Floats, upper: Floats) -> Iterator[F
 
 def _empty_row(rows: LinearRows) -> Iterator[Floats]:
     """A row such as 0 ≥ 1 is a contradiction by itself."""
-    sizes = Matrix(rows.A.pattern, np.abs(rows.A.values)).times(np.ones(rows.A.pattern.columns))
+    sizes = rows.A.magnitudes().times(np.ones(rows.A.pattern.columns))
     misses = np.where(sizes == 0, np.clip(0.0, rows.row_lower, rows.row_upper), 0.0)
     if misses.any():
         yield np.where(np.arange(len(misses)) == np.abs(misses).argmax(), misses, 0.0)

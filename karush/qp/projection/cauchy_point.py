@@ -27,7 +27,7 @@ class BoxQp(NamedTuple):
 
     def term_sizes(self, x: Floats) -> Floats:
         """|H||x|, against which the rounding in Hx is judged."""
-        return Matrix(self.hessian.pattern, np.abs(self.hessian.values)).times(np.abs(x))
+        return self.hessian.magnitudes().times(np.abs(x))
 
 
 def breakpoints(x: Floats, direction: Floats, lower: Floats, upper: Floats) -> Floats:

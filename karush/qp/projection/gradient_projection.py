@@ -11,9 +11,7 @@ from karush.core.errors import UnsuitableMethodError
 from karush.core.iterate import Accuracy, Iterate, Stalled
 from karush.core.problem import QuadraticProblem
 from karush.core.sparse import Matrix, indices_of
-from karush.linalg.conjugate_gradients import (
-    conjugate_gradients,
-)
+from karush.linalg.conjugate_gradients import conjugate_gradients
 from karush.qp.projection.box_directions import (
     leave_saddle,
     raise_if_flat_ray,

@@ -11,7 +11,7 @@ from karush.core.iterate import Accuracy, Iterate, LocallyInfeasible, Stalled
 from karush.core.problem import Problem
 from karush.nlp.penalty.inner.minimizer import least_violation
 from karush.nlp.penalty.inner.rounds import first_point, inside
-from karush.nlp.penalty.inner.terms import Sides
+from karush.nlp.penalty.inner.terms import Inequalities
 
 _MARGINS = (1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 
@@ -24,7 +24,7 @@ def find_interior(
     It minimises the violation of sides that are drawn in by a margin, and shrinks that margin
     until there is room for it.
     """
-    sides, m = Sides(problem), problem.m
+    sides, m = Inequalities(problem), problem.m
     point = first_point(problem, start.x)
     if not (start.warm and (sides.distances(point.v) > 0).all()):
         point = first_point(problem, inside(start.x, problem.lower, problem.upper))

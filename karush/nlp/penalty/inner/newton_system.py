@@ -65,7 +65,7 @@ class NewtonSystem:
         """A direction of negative curvature, by inverse iteration on the shifted matrix."""
         if not self.correction.shift:
             return None
-        sizes = Matrix(self.hessian.pattern, np.abs(self.hessian.values))
+        sizes = self.hessian.magnitudes()
         direction = self._random_direction()
         for _ in range(_INVERSE_STEPS):
             direction = self._inverse_times(direction)

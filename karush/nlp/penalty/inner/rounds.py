@@ -11,7 +11,7 @@ from karush.core.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, No
 from karush.core.problem import Problem
 from karush.nlp.penalty.inner.minimizer import Minimizer
 from karush.nlp.penalty.inner.subproblem import InnerPoint, Subproblem
-from karush.nlp.penalty.inner.terms import BarrierTerm, Penalty, Sides, all_sides
+from karush.nlp.penalty.inner.terms import BarrierTerm, Inequalities, Penalty, all_sides
 from karush.qp.lp.recession import RunawayWatch
 from karush.reformulations.gradient_scaling import GradientSizes, gradient_sizes
 from karush.settings.nlp import Unconstrained
@@ -71,11 +71,14 @@ class Rounds:
         shifts = np.zeros(self.problem.m) if multipliers is None else multipliers
         return Penalty(self.problem.row_lower, self.problem.row_upper, weights, shifts)
 
-    def barrier(self, weight: float, function: str) -> BarrierTerm:
+    def minimize_barrier(self, penalty: Penalty, weight: float, function: str) -> Iterate:
         """The barrier is never scaled: a larger weight would push the iterates far away."""
-        sides = Sides(self.problem)
+        sides = Inequalities(self.problem)
         far = _FAR * np.maximum(sides.distances(self._first.v), max(1.0, largest(self._first.x)))
-        return BarrierTerm(sides, weight, function == "inverse", far)
+        term = BarrierTerm(sides, weight, function == "inverse", far)
+        iterate = self.minimize(penalty, term)
+        iterate.details |= {"barrier_weight": weight, "stopping_measure": term.value(self.point.v)}
+        return iterate
 
     def minimize(self, penalty: Penalty, barrier: BarrierTerm | None = None) -> Iterate:
         """Move to the subproblem's minimiser. If it has none, stay, and leave `solved` false."""
@@ -162,12 +165,9 @@ def first_point(problem: Problem, x: Floats) -> InnerPoint:
 
 def inside(x: Floats, lower: Floats, upper: Floats, push: float = _PUSH) -> Floats:
     """The nearest point that keeps a small distance from each side."""
-    margins = [
-        push
-        * np.minimum(upper - lower, np.where(np.isfinite(side), np.maximum(1.0, np.abs(side)), 0.0))
-        for side in (lower, upper)
-    ]
-    return np.minimum(np.maximum(x, lower + margins[0]), upper - margins[1])
+    sizes = (np.where(np.isfinite(side), np.maximum(1.0, abs(side)), 0) for side in (lower, upper))
+    below, above = (push * np.minimum(upper - lower, size) for size in sizes)
+    return np.minimum(np.maximum(x, lower + below), upper - above)
 
 
 def geometric(first: float, factor: float, last: float) -> Iterator[float]:

@@ -54,10 +54,8 @@ class InnerSearch:
         direction = self._system.concave_direction()
         if direction is None:
             return None
-        curvature, length = (
-            self._system.curvature_along(direction),
-            max(1.0, largest(self._point.x)),
-        )
+        curvature = self._system.curvature_along(direction)
+        length = max(1.0, largest(self._point.x))
         while (gain := -0.1 * curvature * length**2) > 100 * self.noise + 1e-20:
             for signed in (direction, -direction):
                 if self._trial(signed, length, -1e4 * gain) < self._value - gain:
@@ -92,9 +90,8 @@ class InnerSearch:
                 break
             if not np.isfinite(error).all():
                 break
-            correction = self._system.solve(np.zeros(len(x)), self._system.curvatures[:m] * error)[
-                0
-            ]
+            offsets = self._system.curvatures[:m] * error
+            correction, _ = self._system.solve(np.zeros(len(x)), offsets)
             if not 0 < largest(correction) <= room:
                 break
             x, room = advance(x, correction, 1.0, *subproblem.box), 0.5 * largest(correction)

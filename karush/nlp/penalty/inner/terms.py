@@ -70,7 +70,7 @@ def all_sides(problem: Problem) -> tuple[Floats, Floats]:
     return lower, np.concatenate([problem.row_upper, problem.upper])
 
 
-class Sides:
+class Inequalities:
     """The sides of the inequalities, and the bounds of the variables that are not fixed."""
 
     def __init__(self, problem: Problem) -> None:
@@ -98,7 +98,7 @@ class BarrierTerm:
     `far`, and only there, a side also pulls back by 2(r − 1 − log r), with r = s/far.
     """
 
-    sides: Sides
+    sides: Inequalities
     weight: float
     inverse: bool
     far: Floats
