@@ -8,41 +8,28 @@ from numpy.typing import NDArray
 
 from karush.core.arrays import Floats, Function, Indices, Mask, kernel
 
-# Kernels index with unsigned numbers, which Numba need not test for a sign.
+# Kernels take plain tuples and unpack them into names: named ones cost a small QP a sixth more
+# time. They index with unsigned numbers, which Numba need not test for a sign.
 Places = NDArray[np.uint32]
+# Owner, sign and level.
+Sides = tuple[Places, Floats, Floats]
 # Row starts, columns and values of the L for which L + Lᵀ = [[P, Aᵀ], [A, 0]].
 Triangle = tuple[Places, Places, Floats]
-
-
-class Sides(NamedTuple):
-    owner: Places
-    sign: Floats
-    level: Floats
+# The triangle, q, the objective's constant, the lower sides, and which rows are equalities.
+Program = tuple[Triangle, Floats, float, Floats, Mask]
+# Which of the caller's variables and rows are kept, their scale, and that of the objective.
+Units = tuple[Indices, Floats, float]
+# A `PrimalDual`, sliced whole.
+Vectors = tuple[Floats, Floats, Floats, Floats]
 
 
 class PrimalDual(NamedTuple):
-    """An iterate or a direction. On an inequality row, y is the signed sum of its sides' prices."""
+    """On an inequality row, y is the signed sum of its sides' prices."""
 
     x: Floats
     y: Floats
     slack: Floats
     price: Floats
-
-
-class Units(NamedTuple):
-    """The caller's variables and rows that are `kept` are multiplied by `scale` here."""
-
-    kept: Indices
-    scale: Floats
-    cost_scale: float
-
-
-class Program(NamedTuple):
-    triangle: Triangle
-    q: Floats
-    constant: float
-    lower: Floats
-    equalities: Mask
 
 
 def portable(function: Function) -> Function:
@@ -51,7 +38,7 @@ def portable(function: Function) -> Function:
 
 
 @kernel
-def sum_prices(point: PrimalDual, sides: Sides) -> None:
+def sum_prices(point: Vectors, sides: Sides) -> None:
     """Sum y afresh on inequality rows, so that rounding never gives it a missing side's sign."""
     (x, y, _, price), (owner, sign, _) = point, sides
     for k in range(len(owner)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, kernel
 from karush.core.tolerances import ROUNDING
-from karush.qp.interior_point.layout import PrimalDual, Program, Sides, Units
+from karush.qp.interior_point.layout import PrimalDual, Program, Sides, Units, Vectors
 from karush.qp.interior_point.model import ScaledQp
 
 _TINY = 1e-100
@@ -39,7 +39,7 @@ class Measures(NamedTuple):
 def measure(model: ScaledQp, point: PrimalDual, absolute: bool) -> Measures:
     residual, side_residual = np.zeros(model.n + model.m), np.empty(model.side_count)
     scaled, relative = (model.program, model.sides, model.units), 0.0 if absolute else 1.0
-    figures = _measure(*scaled, point, relative, residual, side_residual)
+    figures = _measure(*scaled, point[:], relative, residual, side_residual)
     return Measures(residual, side_residual, *figures)
 
 
@@ -48,7 +48,7 @@ def _measure(
     program: Program,
     sides: Sides,
     units: Units,
-    point: PrimalDual,
+    point: Vectors,
     relative: float,
     residual: Floats,
     side_residual: Floats,

@@ -1,12 +1,10 @@
 """Mehrotra's step (Nocedal and Wright, Algorithm 16.4), with Gondzio's (1996) correctors."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
 from karush.linalg.shifted_kkt import ShiftedKkt
-from karush.qp.interior_point.layout import PrimalDual, Sides, sum_prices
+from karush.qp.interior_point.layout import Sides, Vectors, sum_prices
 from karush.qp.interior_point.measures import Measures
 from karush.qp.interior_point.newton import Newton, factor_at, newton_step
 
@@ -22,27 +20,18 @@ _LEAD = 1e-5
 _LEAST_FRACTION, _GREATEST_FRACTION = 0.99, 1 - 1e-7
 
 
-class MehrotraStep(NamedTuple):
-    direction: PrimalDual
-    primal_length: float
-    dual_length: float
-    # Of the linear solve, as in `Reach`.
-    error: float
-    sigma: float
-    correctors: int
-
-
 def predictor_corrector(
     kkt: ShiftedKkt,
     newton: Newton,
-    point: PrimalDual,
+    point: Vectors,
     measures: Measures,
     weights: tuple[float, float],
     precision: float,
-    room: tuple[PrimalDual, PrimalDual],
+    room: tuple[Vectors, Vectors],
     correctors: int,
-) -> tuple[PrimalDual, float, float, float, float, int]:
-    """The fields of a `MehrotraStep`, whose direction is one of the two in `room`."""
+) -> tuple[Vectors, float, float, float, float, int]:
+    """Gives the direction, which is one of the two in `room`, the primal and dual step lengths,
+    the linear solve's error, σ, and the number of Gondzio's correctors."""
     (direction, spare), (rho, delta) = room, weights
     if not factor_at(kkt, newton, point, rho, delta):
         return direction, 0.0, 0.0, np.inf, 1.0, 0
@@ -81,8 +70,8 @@ compiled_predictor_corrector = kernel(predictor_corrector)
 
 @kernel
 def _aim(
-    point: PrimalDual,
-    affine: PrimalDual,
+    point: Vectors,
+    affine: Vectors,
     primal: float,
     dual: float,
     mu: float,
@@ -104,8 +93,8 @@ def _aim(
 
 @kernel
 def _recentre(
-    point: PrimalDual,
-    direction: PrimalDual,
+    point: Vectors,
+    direction: Vectors,
     primal: float,
     dual: float,
     target: float,
@@ -121,8 +110,8 @@ def _recentre(
 
 @kernel
 def advance(
-    point: PrimalDual,
-    direction: PrimalDual,
+    point: Vectors,
+    direction: Vectors,
     primal: float,
     dual: float,
     sides: Sides,

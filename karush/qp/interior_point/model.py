@@ -12,7 +12,7 @@ from karush.core.arrays import Floats, Indices, Mask, kernel, largest
 from karush.core.iterate import Iterate
 from karush.core.problem import QuadraticProblem
 from karush.core.sparse import Matrix, indices_of
-from karush.qp.interior_point.layout import PrimalDual, Program, Sides, Units
+from karush.qp.interior_point.layout import PrimalDual, Program, Sides, Units, Vectors
 from karush.qp.interior_point.scaling import equilibrate
 from karush.settings.qp import Scaling
 
@@ -26,7 +26,7 @@ class ScaledQp:
         P, q, A, constant = functions.P, functions.q, functions.A, functions.constant
         lower = np.concatenate((problem.lower, problem.row_lower))
         upper = np.concatenate((problem.upper, problem.row_upper))
-        kept = _open_entries(lower, upper, problem.n)
+        self._kept = kept = _open_entries(lower, upper, problem.n)
         self._fixed = indices_of(problem.lower == problem.upper)
         if len(kept) < len(lower):
             columns, rows = kept[kept < problem.n], kept[kept >= problem.n] - problem.n
@@ -45,19 +45,20 @@ class ScaledQp:
         self.lower, self.upper = self.scale * lower, self.scale * upper
         self.equalities: Mask = lower[self.n :] == upper[self.n :]
         self.sides = _list_sides(self.lower, self.upper, self.equalities)
-        self.side_count = len(self.sides.owner)
-        self.units = Units(kept, self.scale, self.cost_scale)
+        self.owners, _, _ = self.sides
+        self.side_count = len(self.owners)
+        self.units: Units = kept, self.scale, self.cost_scale
         constant *= self.cost_scale
-        self.program = Program(self.triangle, self.q, constant, self.lower, self.equalities)
+        self.program: Program = self.triangle, self.q, constant, self.lower, self.equalities
 
-    def empty_point(self) -> PrimalDual:
+    def empty_direction(self) -> Vectors:
         count = self.side_count
-        return PrimalDual(np.empty(self.n), np.empty(self.m), np.empty(count), np.empty(count))
+        return np.empty(self.n), np.empty(self.m), np.empty(count), np.empty(count)
 
     def restrict(self, iterate: Iterate) -> tuple[Floats, Floats]:
         """The caller's x, and their multipliers (z, y) as one vector, in this model's terms."""
-        multipliers = np.concatenate((iterate.z, iterate.y))[self.units.kept]
-        x = iterate.x[self.units.kept[: self.n]]
+        multipliers = np.concatenate((iterate.z, iterate.y))[self._kept]
+        x = iterate.x[self._kept[: self.n]]
         return x * self.scale[: self.n], multipliers * self.cost_scale / self.scale
 
     def restore(self, point: PrimalDual, is_polished: bool = False) -> Iterate:
@@ -65,7 +66,7 @@ class ScaledQp:
         problem = self.problem
         lower, upper = problem.lower, problem.upper
         x, y, z = lower.copy(), np.zeros(len(problem.row_lower)), np.zeros(len(lower))
-        _unscale(point, self.sides, self.units, upper, x, y, z)
+        _unscale(point[:], self.sides, self.units, upper, x, y, z)
         if not (len(self._fixed) or is_polished):
             return Iterate(x, y, z)
         # The multiplier of a variable that rests on its bound is whatever stationarity leaves.
@@ -98,12 +99,12 @@ def _list_sides(lower: Floats, upper: Floats, equalities: Mask) -> Sides:
                 if np.isfinite(side):
                     owner[count], sign[count], level[count] = i, direction, direction * side
                     count += 1
-    return Sides(owner[:count], sign[:count], level[:count])
+    return owner[:count], sign[:count], level[:count]
 
 
 @kernel
 def _unscale(
-    point: PrimalDual,
+    point: Vectors,
     sides: Sides,
     units: Units,
     upper: Floats,

@@ -11,7 +11,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
 from karush.linalg.shifted_kkt import ShiftedKkt, factor, solve
-from karush.qp.interior_point.layout import PrimalDual, Sides, Triangle, portable
+from karush.qp.interior_point.layout import Sides, Triangle, Vectors, portable
 from karush.qp.interior_point.measures import Measures
 from karush.qp.interior_point.model import ScaledQp
 from karush.qp.interior_point.saddle import refined
@@ -51,16 +51,16 @@ def newton_equations(model: ScaledQp, diagonal: Floats) -> Newton:
 
 
 @portable
-def factor_at(kkt: ShiftedKkt, newton: Newton, point: PrimalDual, rho: float, delta: float) -> bool:
+def factor_at(kkt: ShiftedKkt, newton: Newton, point: Vectors, rho: float, delta: float) -> bool:
     """Also sets `change` to that of the affine step, which aims at slack·price = 0."""
     sides, equalities, _, diagonal, scratch, _, change = newton
     _weigh(sides, equalities, point, rho, delta, scratch, diagonal, change)
-    return factor(kkt, diagonal, len(point.x))
+    return factor(kkt, diagonal, len(diagonal) - len(equalities))
 
 
 @portable
 def newton_step(
-    kkt: ShiftedKkt, newton: Newton, measures: Measures, precision: float, direction: PrimalDual
+    kkt: ShiftedKkt, newton: Newton, measures: Measures, precision: float, direction: Vectors
 ) -> Reach:
     """Find the `direction` that removes the residuals and makes the `change`.
 
@@ -82,14 +82,14 @@ def newton_step(
 def _weigh(
     sides: Sides,
     equalities: Mask,
-    point: PrimalDual,
+    point: Vectors,
     rho: float,
     delta: float,
     scratch: _Scratch,
     diagonal: Floats,
     change: Floats,
 ) -> None:
-    (x, _, slack, price), (theta, per_slack, per_price, _), owner = point, scratch, sides.owner
+    (x, _, slack, price), (theta, per_slack, per_price, _), (owner, _, _) = point, scratch, sides
     n = len(x)
     for k in range(len(theta)):
         per_slack[k], per_price[k] = 1 / slack[k], 1 / price[k]
@@ -131,7 +131,7 @@ def _recover(
     scratch: _Scratch,
     diagonal: Floats,
     solution: Floats,
-    direction: PrimalDual,
+    direction: Vectors,
 ) -> tuple[float, float]:
     (owner, sign, _), (theta, per_slack, per_price, pull) = sides, scratch
     x, y, slack, price = direction

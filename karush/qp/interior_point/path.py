@@ -6,10 +6,9 @@ import numpy as np
 
 from karush.core.iterate import Accuracy, Iterate, Stalled
 from karush.linalg.shifted_kkt import suits_kernels
-from karush.qp.interior_point.layout import PrimalDual
+from karush.qp.interior_point.layout import PrimalDual, Vectors
 from karush.qp.interior_point.measures import measure
 from karush.qp.interior_point.mehrotra import (
-    MehrotraStep,
     advance,
     compiled_predictor_corrector,
     predictor_corrector,
@@ -51,7 +50,7 @@ class CentralPath:
         self._model, self._saddle = model, saddle
         self._settings, self._accuracy = settings, accuracy
         self._newton = newton_equations(model, saddle.diagonal)
-        self._directions, self._expected_error = (model.empty_point(), model.empty_point()), inf
+        self._room, self._expected_error = (model.empty_direction(), model.empty_direction()), inf
         self.point, self.measures = point, measure(model, point, accuracy.absolute)
         self._rho = settings.regularization * balance
         self._delta = settings.regularization / balance
@@ -66,11 +65,11 @@ class CentralPath:
 
     def step(self) -> Iterate:
         model, before = self._model, self.measures
-        direction, primal, dual, _, sigma, correctors = self._accurate_step()
+        direction, primal, dual, sigma, correctors = self._accurate_step()
         if not self._lengths_may_differ:
             primal = dual = min(primal, dual)
         step_norm, x_norm, multiplier_norm, self._changes = advance(
-            self.point, direction, primal, dual, model.sides, model.scale, self._active
+            self.point[:], direction, primal, dual, model.sides, model.scale, self._active
         )
         self.measures = after = measure(model, self.point, self._accuracy.absolute)
         if not after.error < inf:
@@ -100,23 +99,23 @@ class CentralPath:
         self.least_error = min(self.least_error, after.error)
         return iterate
 
-    def _accurate_step(self) -> MehrotraStep:
+    def _accurate_step(self) -> tuple[Vectors, float, float, float, int]:
         """Where rounding spoils the direction, pivot more carefully or regularise more."""
         self._expected_error *= _ERROR_GROWTH
         for retry in range(_RETRIES):
             kkt, is_checked = self._saddle.kkt, self._expected_error > _NEGLIGIBLE_ERROR
             find = compiled_predictor_corrector if suits_kernels(kkt) else predictor_corrector
-            step = MehrotraStep(*find(
-                kkt, self._newton, self.point, self.measures, (self._rho, self._delta),
-                _PRECISION if is_checked else inf, self._directions, self._correctors,
-            ))  # fmt: skip
-            if (error := step.error) or is_checked:
+            direction, primal, dual, error, sigma, correctors = find(
+                kkt, self._newton, self.point[:], self.measures, (self._rho, self._delta),
+                _PRECISION if is_checked else inf, self._room, self._correctors,
+            )  # fmt: skip
+            if is_checked or error:
                 self._expected_error = max(error, 1e-12)
             doubtful = error > (_TOLERATED_ERROR if self.idle_steps < _IDLE else _IDLE_ERROR)
             if doubtful and self._saddle.stabilise(max(self.idle_steps, retry) >= _IDLE):
                 continue
             if error <= _TOLERATED_ERROR:
-                return step
+                return direction, primal, dual, sigma, correctors
             self._rho, self._delta = 10 * self._rho, 10 * self._delta
         raise Stalled("the Newton equations could not be solved accurately")
 

@@ -45,7 +45,7 @@ def polished(
         unknowns, left = _converge(model, saddle, unknowns, rhs, free)
         slack, price, wrong = _revise(model.sides, n, unknowns, rhs, left, active)
         point = PrimalDual(unknowns[:n], -unknowns[n:], slack, price)
-        sum_prices(point, model.sides)
+        sum_prices(point[:], model.sides)
         error = measure(model, point, accuracy.absolute).error
         if error <= error_to_beat:
             best, error_to_beat = model.restore(point, is_polished=True), error

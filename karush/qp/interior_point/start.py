@@ -27,7 +27,7 @@ def cold_start(model: ScaledQp, saddle: SaddleSystem) -> tuple[PrimalDual, float
 
     Also gives the balance: a typical price over a typical slack.
     """
-    n, owner, diagonal = model.n, model.sides.owner, saddle.diagonal
+    n, owner, diagonal = model.n, model.owners, saddle.diagonal
     diagonal[:n], diagonal[n:] = _FREE_WEIGHT, _EQUALITY_SOFTNESS
     diagonal[owner] = np.where(owner < n, _BOUNDED_WEIGHT, 1 / _BOUNDED_WEIGHT)
     saddle.factor()
@@ -42,7 +42,7 @@ def cold_start(model: ScaledQp, saddle: SaddleSystem) -> tuple[PrimalDual, float
         return point, 1.0
     slack_unit, price_unit = largest(x) or 1.0, max(largest(gradient), largest(model.q)) or 1.0
     balance = _shift_inwards(point.slack, point.price, slack_unit, price_unit)
-    sum_prices(point, model.sides)
+    sum_prices(point[:], model.sides)
     return point, balance
 
 
@@ -53,7 +53,7 @@ def earlier_answer(model: ScaledQp, start: Iterate) -> tuple[PrimalDual, float]:
     balance = _typical(price) / _typical(slack)
     excess = slack - price / balance
     point = PrimalDual(x, y, np.maximum(excess, 0.0), balance * np.maximum(-excess, 0.0))
-    sum_prices(point, model.sides)
+    sum_prices(point[:], model.sides)
     return point, balance
 
 
@@ -71,7 +71,7 @@ def recentred(
     smaller = mu / balance / larger
     slack, price = np.where(excess > 0, larger, smaller), np.where(excess > 0, smaller, larger)
     point = PrimalDual(x.copy(), y.copy(), slack, balance * price)
-    sum_prices(point, model.sides)
+    sum_prices(point[:], model.sides)
     return point
 
 
