@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from karush.core.kernel_cache import cached
 
 # Kernels compile once for each argument type. Keep to these, contiguous and writable, so that no
 # job ever waits for the compiler.
@@ -18,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile with Numba. Division by zero gives inf or NaN, and other threads run meanwhile."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(Function, cached(function, nogil=True, error_model="numpy"))
 
 
 @kernel

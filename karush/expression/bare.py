@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from karush.core.arrays import Function
+from karush.core.kernel_cache import cached
 
 _BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -21,7 +22,7 @@ def bare_kernel(function: Function) -> Function:
     No references are counted, so it compiles sooner, costs less to call with many arrays, and
     leaks none of them when it raises.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, **_BARE)(function))
+    return cast(Function, cached(function, nogil=True, **_BARE))
 
 
 def helper(function: Function) -> Function:
