@@ -22,23 +22,35 @@ _MARKS = (
 )
 
 
+def is_zipped(content: bytes) -> bool:
+    return content.startswith(GZIP_MAGIC)
+
+
 def unzip(content: bytes, limits: Limits) -> bytes:
     """The content itself, or what it holds if it is gzip."""
-    if not content.startswith(GZIP_MAGIC):
+    if not is_zipped(content):
         return content
     kept, size = [], 0
-    for piece in _pieces(content, _PIECE):
+    for piece in unzipped_pieces(content, limits):
         size += len(piece)
-        if size > limits.unzipped_bytes:
-            raise LimitExceededError(
-                f"The file unzips to more than the limit of {limits.unzipped_bytes:,} bytes."
-            )
         if size <= _KEPT_WHILE_COUNTING:
             kept.append(piece)
     if size <= _KEPT_WHILE_COUNTING:
         return b"".join(kept)
     kept.clear()
     return b"".join(_pieces(content, size))
+
+
+def unzipped_pieces(content: bytes, limits: Limits) -> Iterator[bytes]:
+    """What zipped content holds, a megabyte at a time. The gateway skims a request this way."""
+    size = 0
+    for piece in _pieces(content, _PIECE):
+        size += len(piece)
+        if size > limits.unzipped_bytes:
+            raise LimitExceededError(
+                f"The file unzips to more than the limit of {limits.unzipped_bytes:,} bytes."
+            )
+        yield piece
 
 
 def beginning(content: bytes, size: int) -> bytes:
