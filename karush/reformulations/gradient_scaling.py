@@ -20,7 +20,7 @@ class GradientSizes(NamedTuple):
 
     @property
     def are_ones(self) -> bool:
-        return self.objective == 1 and bool((self.rows == 1).all())
+        return self.objective == 1 and not np.count_nonzero(self.rows != 1)
 
     def run(self, solver: Solver, problem: Problem, start: Iterate) -> Iterator[Iterate]:
         """Solve the problem with each function divided by its size."""

@@ -91,14 +91,13 @@ class BarrierProblem:
         gradient, slopes = self.functions.derivatives(primal.v[: self.n])
         jacobian = Matrix(self._pattern, slopes)
         room = np.zeros(size := len(primal.v)), np.zeros(size), np.zeros(size)
-        terms = kernels.Terms(primal.v, z, self.bounds, self.fixed, *room)
-        bound_prices, errors = kernels.linearize(
-            terms, y, primal.residual, gradient, self._pattern.indptr, self._pattern.indices, slopes
-        )
+        bundle = primal.v, z, self.bounds, self.fixed, *room
+        prices, errors = kernels.linearize(bundle, y, primal.residual, gradient, *jacobian.arrays)
+        terms = kernels.Terms(*bundle)
         if self._frozen_slopes is not None:
             slopes = np.where(self._frozen_slopes, 0.0, slopes)
         evaluation = Evaluation(primal.objective, primal.rows, gradient, jacobian)
-        return BarrierPoint(primal, y, z, evaluation, slopes, terms, bound_prices, Errors(*errors))
+        return BarrierPoint(primal, y, z, evaluation, slopes, terms, prices, Errors(*errors))
 
     def hessian(self, point: BarrierPoint) -> Floats:
         values = self.functions.hessian(point.primal.v[: self.n], 1.0, -point.y)

@@ -31,6 +31,10 @@ class Terms(NamedTuple):
     sigma: Floats
 
 
+# `Terms`, sliced whole: Numba dispatches faster on a plain tuple.
+Bundle = tuple[Floats, Floats, Floats, Mask, Floats, Floats, Floats]
+
+
 @kernel
 def move(v: Floats, step: Floats, length: float, bounds: Floats) -> tuple[Floats, float]:
     """The trial point, kept inside its bounds despite rounding, and the barrier function there."""
@@ -80,7 +84,7 @@ def advance_multipliers(
 
 @kernel
 def linearize(
-    terms: Terms,
+    terms: Bundle,
     y: Floats,
     residual: Floats,
     slopes: Floats,
@@ -139,7 +143,7 @@ def diagonals(
 
 @kernel
 def right_side(
-    terms: Terms, residual: Floats, shift: float, weight: float, correction: Floats
+    terms: Bundle, residual: Floats, shift: float, weight: float, correction: Floats
 ) -> tuple[Floats, Floats]:
     """The right-hand side that aims each product at `weight` less its `correction`, if any.
 
@@ -165,7 +169,7 @@ def right_side(
 
 @kernel
 def expand_step(
-    terms: Terms,
+    terms: Bundle,
     solution: Floats,
     full: Floats,
     n: int,
@@ -205,10 +209,10 @@ def expand_step(
 
 @kernel
 def products_after(
-    terms: Terms, step: Floats, z_step: Floats, length: float, dual_length: float
+    terms: Bundle, step: Floats, z_step: Floats, length: float, dual_length: float
 ) -> tuple[float, Floats]:
     """The sum of distance × multiplier after a step, and the terms that its linear model omits."""
-    v, z, bounds = terms.v, terms.z, terms.bounds
+    v, z, bounds, _, _, _, _ = terms
     total, second_order = 0.0, np.zeros((2, len(v)))
     for side in range(2):
         for i in range(len(v)):

@@ -24,9 +24,10 @@ def interior_point(
     """Follow the barrier problems' solutions by Newton steps and a filter line search."""
     if settings.relax_bounds:
         problem = _relaxed(problem, accuracy.target)
-    sizes = GradientSizes(1.0, np.ones(problem.m))
     if settings.scaling:
         sizes = gradient_sizes(problem, start.x, magnify=True)
+    else:
+        sizes = GradientSizes(1.0, np.ones(problem.m))
     path = partial(_follow_path, settings=settings, accuracy=accuracy, sizes=sizes)
     yield from sizes.run(path, problem, start)
 

@@ -90,7 +90,7 @@ class NewtonSolver:
         correction: Floats = NO_CORRECTION,
     ) -> NewtonStep:
         """Another step from the same factorisation."""
-        terms, n, shift = point.terms, self._form.n, self.correction.shift
+        terms, n, shift = point.terms[:], self._form.n, self.correction.shift
         rhs, full = kernels.right_side(terms, residual, shift, target, correction)
         solution = self.system.solve(rhs)
         return NewtonStep(*kernels.expand_step(terms, solution, full, n, shift, target, correction))
