@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from karush.auto.infeasibility import smallest_conflict
-from karush.auto.strategy import look_for_a_contradiction, solve_automatically
+from karush.auto.infeasibility import look_for_a_contradiction, smallest_conflict
+from karush.auto.strategy import solve_automatically
 from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
+from karush.certificate.pinned import find_pins
 from karush.certificate.proofs import farkas_proof
 from karush.core.arrays import Floats
 from karush.core.interrupts import seconds_left, watching
@@ -18,8 +19,10 @@ from karush.core.problem import Problem
 from karush.core.result import Certificate, Iteration, Result, Weights
 from karush.driver.loop import Driver
 from karush.driver.messages import explain
+from karush.driver.named import run_named
 from karush.driver.outcome import Outcome
 from karush.readers import Source, read
+from karush.reformulations.fixed import without_infinite_slopes
 from karush.settings import Auto, Options
 
 _DEFAULT_LIMITS = Limits()
@@ -53,7 +56,10 @@ def solve(
     deadline = started + options.time_limit + _READING_GRACE
     with watching(deadline, cancelled), np.errstate(all="ignore"):
         model = read(problem, relax_integers=options.relax_integers, limits=limits)
-        driver = Driver(model, options, on_iteration or history.append, started)
+        # The methods for an LP or a QP pass over fixed variables by themselves.
+        if pins := None if model.functions.is_quadratic else find_pins(model):
+            model = without_infinite_slopes(model, pins)
+        driver = Driver(model, pins, options, on_iteration or history.append, started)
         with watching(time.perf_counter() + seconds_left() - _READING_GRACE):
             result = _result(_run(driver, options, _start(model, warm_start)), history)
     result.stats = {
@@ -66,7 +72,7 @@ def solve(
 def _run(driver: Driver, options: Options, start: Iterate) -> Outcome:
     if isinstance(options.method, Auto):
         return solve_automatically(driver, start)
-    outcome = driver.attempt(options.method, start)
+    outcome = run_named(driver, options.method, start)
     look_for_a_contradiction(outcome)
     return outcome
 
@@ -96,6 +102,8 @@ def _named(problem: Problem, y: Floats, z: Floats) -> Weights:
 
 def _certificate(outcome: Outcome) -> Certificate:
     certificate, problem = outcome.audit.certificate(), outcome.audit.problem
+    if outcome.status != "optimal":
+        certificate.scope = "local"
     if outcome.farkas is not None:
         tolerance = certificate.tolerance
         narrowed = smallest_conflict(problem, outcome.farkas, tolerance)

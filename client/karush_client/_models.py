@@ -68,6 +68,8 @@ class Certificate(Model):
     farkas: Weights | None = field(repr=False)
     conflict: list[Side] | None = field(repr=False)
     ray: Named | None = field(repr=False)
+    backward_error: float | None = None
+    forward_error: float | None = None
 
 
 @dataclass(frozen=True)

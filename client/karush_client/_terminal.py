@@ -111,6 +111,12 @@ def summary(job: Job) -> list[str]:
     lines += [f"warning: {warning}" for warning in result.warnings]
     if result.status == "infeasible":
         return lines + conflict_lines(result)
+    errors = {
+        "backward": result.certificate.backward_error,
+        "forward": result.certificate.forward_error,
+    }
+    if known := [f"{kind} error {size:.1e}" for kind, size in errors.items() if size is not None]:
+        lines.append(", ".join(known))
     lines.append(f"objective = {number(result.objective)}")
     values = list(islice(_entries(result.variables), SHOWN + 1))
     lines += [f"  {name} = {number(value)}" for name, value in values[:SHOWN]]

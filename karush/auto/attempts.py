@@ -1,163 +1,129 @@
 """Runs `auto`'s attempts, finishes each as far as it goes, and keeps the best outcome."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
-from math import inf
+from typing import NamedTuple
 
-from karush.auto import polish
-from karush.auto.creeping import past_an_inflection, rest_of_the_way
 from karush.auto.patience import Patience
-from karush.auto.restarts import off_the_saddle
-from karush.certificate.audit import Audit
-from karush.certificate.residuals import Residuals
-from karush.core.arrays import Floats, largest
+from karush.auto.polish import is_rough, polished
+from karush.auto.restarts import down_from, past_an_inflection
 from karush.core.errors import UnsuitableMethodError
-from karush.core.interrupts import checkpoint, seconds_left, watching
+from karush.core.interrupts import Interrupted, checkpoint, seconds_left, watching
 from karush.core.iterate import Iterate
+from karush.driver.frames import Frame
 from karush.driver.loop import Driver
-from karush.driver.outcome import Outcome
-from karush.driver.progress import rank
+from karush.driver.named import refuted
+from karush.driver.outcome import Outcome, status_of
+from karush.driver.ranking import is_better
+from karush.driver.tidy import judged, with_bound_prices
 from karush.settings import InteriorPoint, Sqp
 from karush.settings.base import MethodSettings
 
 _ESCAPES = 8
 # A failed attempt that came this near may only need Newton's method on the right active set.
 _NEAR = 1e-2
-_CONCLUSIVE = ("optimal", "infeasible", "unbounded", "cancelled")
+CONCLUSIVE = ("optimal", "infeasible", "unbounded")
+
+
+class Attempt(NamedTuple):
+    settings: MethodSettings
+    start: Iterate
+    frame: Frame
+    # Iterations without clear progress after which it makes way for the next.
+    patience: int | None
+    # Its share of the remaining time.
+    time_share: float
+    aim: float = 1.0
 
 
 class Attempts:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self.outcomes: list[Outcome] = []
-        # Points that promise something lower than an answer that is already valid.
+        self.best: Outcome
+        # Points that promise something lower than an answer that is already optimal.
         self.leads: list[Iterate] = []
-
-    @property
-    def best(self) -> Outcome:
-        best = self.outcomes[0]
-        for outcome in self.outcomes[1:]:
-            # Between equally good answers the earlier, which is nearer to the start, stands.
-            margin = self._driver.accuracy.tolerance * max(1.0, abs(best.objective))
-            is_tie = outcome.status == best.status == "optimal" and (
-                outcome.objective > best.objective - margin
-            )
-            if not is_tie and _standing(outcome) < _standing(best):
-                best = outcome
-        return best
 
     @property
     def may_go_on(self) -> bool:
         """Raises `Interrupted` if time is up, or the solve was cancelled."""
-        if self._driver.out_of_iterations or any(o.status in _CONCLUSIVE for o in self.outcomes):
-            return False
         if self.outcomes:
+            if self._driver.out_of_iterations or self.best.status in CONCLUSIVE:
+                return False
+            if self.outcomes[-1].status == "cancelled":
+                raise Interrupted("cancelled")
             checkpoint()
         return True
 
-    def run(
-        self,
-        settings: MethodSettings,
-        start: Iterate,
-        patience: int | None = None,
-        time_share: float = 1.0,
-        finish: bool = True,
-    ) -> None:
-        """`finish` polishes the answer, and leaves saddle points."""
-        outcome = self._attempt(settings, start, patience, time_share, finish)
+    def run(self, attempt: Attempt) -> None:
+        """From a saddle point, an inflection or a kink it steps down and goes on."""
+        outcome = self._finished(attempt)
         for escape in range(_ESCAPES):
-            if outcome is None or (direction := outcome.audit.curvature.direction) is None:
+            if outcome is None or (way := outcome.audit.way_down) is None or not self.may_go_on:
                 return
-            if not (finish and self.may_go_on):
-                return
-            beside = off_the_saddle(outcome.audit, direction)
             # A barrier method may be drawn back to the same point; SQP only goes down.
             method = Sqp() if escape % 2 else InteriorPoint()
-            reached = self._attempt(method, beside, patience, time_share, finish)
-            if (
-                reached is not None
-                and reached.audit.valid
-                and reached.objective < outcome.objective
-            ):
+            frame = attempt.frame if attempt.settings.may_be_scaled else self._driver.frames.first
+            beside = down_from(outcome.audit, way)
+            reached = self._finished(attempt._replace(settings=method, start=beside, frame=frame))
+            if reached and reached.audit.is_stationary and reached.objective < outcome.objective:
                 outcome = reached
             elif escape % 2:
                 return
 
-    def _attempt(
-        self,
-        settings: MethodSettings,
-        start: Iterate,
-        patience: int | None,
-        time_share: float,
-        finish: bool,
-    ) -> Outcome | None:
+    def _finished(self, attempt: Attempt) -> Outcome | None:
+        driver, (settings, start, frame, patience, time_share, aim) = self._driver, attempt
         give_up = None if patience is None else Patience(patience)
         try:
             with watching(time.perf_counter() + time_share * seconds_left()):
-                outcome = self._driver.attempt(settings, start, give_up)
+                outcome = driver.attempt(settings, start, frame, give_up, aim)
         except UnsuitableMethodError:
             return None
-        rest = None
-        if finish and not self._driver.out_of_iterations and seconds_left() > 0:
-            if outcome.ending == "optimal" and outcome.audit.problem.quadratic is None:
-                rest = rest_of_the_way(outcome.trail)
-            outcome = self._polished(outcome if rest is None else self._extrapolated(outcome, rest))
-        if not self._is_a_plateau(outcome):
-            self.outcomes.append(outcome)
-        if rest is not None and (further := past_an_inflection(outcome.audit, rest)):
-            self.leads.append(further)
+        if not driver.out_of_iterations and outcome.status != "cancelled" and seconds_left() > 0:
+            with suppress(Interrupted):
+                outcome = self._polished(outcome)
+        self._keep(outcome)
+        if self.best is outcome and outcome.status == "optimal":
+            if (lower := refuted(driver, outcome)) is not None:
+                self._keep(lower)
+                self.leads.append(lower.audit.iterate)
+            else:
+                self._look_further(outcome)
         return outcome
 
-    def _extrapolated(self, outcome: Outcome, rest: Floats) -> Outcome:
-        audit = outcome.audit
-        x = audit.problem.clip(outcome.trail[-1] + rest)
-        there = Audit(audit.problem, x, audit.y, audit.z, audit.accuracy)
-        is_better = there.residuals.worst <= audit.residuals.worst
-        if not (is_better and there.evaluation.objective <= outcome.objective):
-            return outcome
-        limit = Iterate(x, audit.y, audit.z, largest(rest), 1.0, {"step": "extrapolated"})
-        return replace(
-            self._driver.follow("polish", iter([limit]), limit, 1), method=outcome.method
-        )
+    def _keep(self, outcome: Outcome) -> None:
+        if not self.outcomes or is_better(outcome, self.best):
+            self.best = outcome
+        self.outcomes.append(outcome)
 
-    def _is_a_plateau(self, outcome: Outcome) -> bool:
-        """A flat stationary point far above a feasible one is no answer, although it is valid."""
-        objectives = [known.objective for known in self.outcomes if known.is_feasible]
-        if outcome.ending != "optimal" or not objectives:
-            return False
-        far_above = outcome.objective > min(objectives) + 10 * max(1.0, abs(min(objectives)))
-        return far_above and outcome.audit.curvature.second_order != "sufficient"
+    def _look_further(self, outcome: Outcome) -> None:
+        """Along curved rows the certificate cannot tell an inflection from a flat minimum."""
+        audit, outlook = outcome.audit, outcome.audit.outlook
+        if audit.problem.m and not outlook.isolated and outlook.step is not None:
+            further = outlook.step.any() and past_an_inflection(audit, outlook.step)
+            self.leads += [further] if further and not audit.is_convex else []
 
     def _polished(self, outcome: Outcome) -> Outcome:
-        audit, tolerance = outcome.audit, self._driver.accuracy.tolerance
-        if outcome.ending == "optimal" and polish.is_blurred(audit):
-            start = Iterate(audit.x, audit.y, audit.z)
-        elif outcome.ending not in _CONCLUSIVE and outcome.least_residual < _NEAR:
-            start = outcome.nearest
-        else:
+        start = outcome.audit
+        if outcome.status == "optimal":
+            if not is_rough(start):
+                return outcome
+        elif outcome.status in CONCLUSIVE:
             return outcome
-        steps = polish.polish(audit.problem, start.x, start.y, start.z)
-        polished = self._driver.follow("polish", steps, start, polish.STEPS, _is_lost)
-        ceiling = outcome.objective + tolerance * max(1.0, abs(outcome.objective))
-        if polished.ending != "optimal" or (audit.valid and polished.objective > ceiling):
+        elif outcome.wall is not None:
+            start = with_bound_prices(start.problem, outcome.wall, start.y, start.accuracy)
+        elif outcome.drifts or start.fault not in _UNFINISHED:
             return outcome
-        if audit.valid and polished.status != "optimal" and outcome.status == "optimal":
-            return outcome
-        return replace(polished, method=outcome.method)
+        elif min(start.backward_error, start.error) > _NEAR:
+            if outcome.least_residual > _NEAR:
+                return outcome
+            start = judged(start.problem, outcome.nearest, outcome.units, start.accuracy)
+        audit = polished(self._driver, start)
+        status = status_of(audit, "stalled" if audit.is_feasible else outcome.status)
+        finished = replace(outcome, audit=audit, status=status)
+        finished.drifts = outcome.drifts and audit.fault is not None
+        return outcome if is_better(outcome, finished) else finished
 
 
-def _is_lost(residuals: Residuals, objective: float) -> bool:
-    return residuals.worst > _NEAR
-
-
-def _standing(outcome: Outcome) -> tuple[int, tuple[int, float]]:
-    """Conclusions first, then the lowest feasible point, then an explanation of infeasibility."""
-    audit = outcome.audit
-    if outcome.status in _CONCLUSIVE and outcome.status != "cancelled":
-        return 0, (0, -inf if outcome.ending == "unbounded" else outcome.objective)
-    if audit.valid:  # A saddle point is worth no more than any other feasible point.
-        return 2, (1, outcome.objective)
-    order = rank(audit.residuals, outcome.objective, audit.accuracy.tolerance)
-    if outcome.ending == "evaluation_error":
-        return 5, order
-    return 2 if outcome.is_feasible else 3 if outcome.ending == "locally_infeasible" else 4, order
+_UNFINISHED = ("residuals", "backward_error", "moving")

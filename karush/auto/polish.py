@@ -1,99 +1,153 @@
-"""Newton's method on the active set, which makes weakly active constraints exact."""
+"""Newton's method on the active set, which takes a nearly right answer to rounding level."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from karush.certificate.audit import Audit
-from karush.core.arrays import Floats, kernel, largest
+from karush.certificate.face import Face, NewtonStep
+from karush.certificate.fit import fit_step
+from karush.core.arrays import Floats, largest
+from karush.core.interrupts import checkpoint
 from karush.core.iterate import Iterate
-from karush.core.problem import Problem
-from karush.linalg.kkt import KktSystem
+from karush.core.sparse import Matrix
+from karush.core.tolerances import EPSILON, SOLVE_ROUNDING
+from karush.driver.loop import Driver
+from karush.driver.sightings import beats
+from karush.driver.tidy import judged, with_bound_prices
+from karush.expression.squares import sum_of_squares
 
-STEPS = 6
-# Keeps the matrix regular where the solution or the multipliers are not unique.
-_PROXIMITY = 1e-9
-_SETTLED = 1e-9
+_STEPS, _PATIENCE = 16, 3
+# Keep the matrix regular where the solution or the multipliers are not unique.
+_PROXIMITY, _GIVE = 1e-10, 1e-12
+# A fit whose normal equations curve less than this is solved through its residuals.
+_WELL_CONDITIONED = 1e-7
+# A fit is exact to this, as a QR factorisation would leave it.
+_EXACT_FIT = 1e-10
+# Steps along one line that shrink by a ratio in this range are summed as a geometric series.
+_RATIOS, _STRAIGHT = (0.3, 0.97), 0.99
 
 
-def is_blurred(audit: Audit) -> bool:
-    """Whether some inequality has both a distance and a multiplier that are not clearly zero."""
-    problem, evaluation = audit.problem, audit.evaluation
-    level = audit.accuracy.tolerance
-    unit = max(1.0, largest(evaluation.gradient))
-    return _blurred(audit.x, audit.z, problem.lower, problem.upper, level, unit) or _blurred(
-        evaluation.rows, audit.y, problem.row_lower, problem.row_upper, level, unit
+def is_rough(audit: Audit) -> bool:
+    """Whether an optimal point would still move noticeably."""
+    outlook, tolerance = audit.outlook, audit.accuracy.tolerance
+    if outlook.forward_error is not None:
+        is_fit = outlook.forward_error > _EXACT_FIT and sum_of_squares(audit.problem.functions)
+        return bool(is_fit) or outlook.forward_error > tolerance
+    if audit.problem.functions.is_quadratic and not sum_of_squares(audit.problem.functions):
+        return False
+    return outlook.step is not None and audit.around.size_of(outlook.step) > 0.1 * tolerance
+
+
+def polished(driver: Driver, start: Audit) -> Audit:
+    """The most exact point that the steps reach without getting worse, which may be `start`."""
+    best, least, idle = start, np.inf, 0
+    for audit, step in _newton_steps(start):
+        held = int(np.count_nonzero(audit.supported))
+        row = Iterate(*audit.point, largest(step), 1.0, {"active": held}, audit.evaluation)
+        driver.record("polish", row)
+        if audit.fault is not None:
+            audit = min(audit, judged(audit.problem, row, audit.units, audit.accuracy), key=_flaws)
+        if _flaws(audit) <= _flaws(best) and not beats(start, audit):
+            best = audit
+        size = start.around.size_of(step)
+        least, idle = (size, 0) if size < 0.8 * least else (least, idle + 1)
+        is_done = best is audit and best.is_stationary and best.fault != "moving"
+        if (is_done and not is_rough(best)) or idle >= _PATIENCE or driver.out_of_iterations:
+            break
+        checkpoint()
+    return best
+
+
+def _flaws(audit: Audit) -> tuple[bool, float, float]:
+    if audit.fault is None:
+        return False, 0.0, 0.0
+    return True, max(audit.backward_error, SOLVE_ROUNDING), audit.error
+
+
+def _newton_steps(here: Audit) -> Iterator[tuple[Audit, Floats]]:
+    """Each holds the sides whose multiplier outweighs their distance, and frees the rest."""
+    problem, m = here.problem, here.problem.m
+    face: Face | None = None
+    before: Floats | None = None
+    for _ in range(_STEPS):
+        sides = _sides_to_hold(here)
+        held, previous = ~np.isnan(sides), face
+        face = Face(here.around, held)
+        if not face.largest_curvature < np.inf:
+            return
+        if previous is not None and previous.columns and (previous.held == held).all():
+            face.system = previous.system
+        y = np.where(held[:m], here.y, 0.0)
+        step = _step(here, face, y, sides)
+        if not np.isfinite(step.x.sum() + step.y.sum()):
+            return
+        move = step.x if before is None else _stretched(step.x, before, here.around.lengths)
+        before = step.x if move is step.x else None
+        x, y = problem.clip(np.where(held[m:], sides[m:], here.x + move)), y + step.y
+        is_right = np.where(y > 0, problem.row_lower, problem.row_upper) == sides[:m]
+        here = with_bound_prices(problem, x, np.where(is_right, y, 0.0), here.accuracy)
+        if not np.isfinite(here.error):
+            return
+        yield here, move
+
+
+def _step(here: Audit, face: Face, y: Floats, sides: Floats) -> NewtonStep:
+    m, (_, rows, gradient, jacobian) = len(y), here.evaluation
+    to_bounds = np.where(face.held[m:], sides[m:] - here.x, 0.0)
+    misses = np.where(face.held[:m], rows - sides[:m] + _inward(here, sides[:m]), 0.0)
+    squares = sum_of_squares(here.problem.functions)
+    if squares is not None and not face.curves_above(_WELL_CONDITIONED):
+        moved = misses + jacobian.times(to_bounds)
+        if fit := fit_step(squares, here.x + to_bounds, y, here.around, face.held, moved):
+            return NewtonStep(fit.step.x + to_bounds, fit.step.y)
+    remainder = gradient - jacobian.transposed_times(y)
+    if to_bounds.any():
+        remainder = remainder + np.nan_to_num(here.hessian.symmetric_times(to_bounds))
+        misses = misses + jacobian.times(to_bounds)
+    if face.columns:
+        face.factor(-_PROXIMITY, _GIVE)
+    step = face.step(remainder, misses, tolerance=1e-10)
+    is_settled = here.around.size_of(step.x) <= SOLVE_ROUNDING and not to_bounds.any()
+    if is_settled and face.rows and here.residuals.feasibility <= here.accuracy.tolerance:
+        # Only rounding would move x now, and unbalance it anew: fit y by least squares.
+        flat = Matrix(here.hessian.pattern, np.zeros(len(here.hessian.values)))
+        projection = Face(here.around._replace(hessian=flat), face.held)
+        if projection.columns:
+            projection.factor(-1.0, _GIVE)
+        fitted = projection.step(remainder, np.zeros(m), tolerance=1e-10).y
+        if here.residuals.stationarity > here.accuracy.tolerance:
+            return NewtonStep(to_bounds, fitted)
+    return NewtonStep(step.x + to_bounds, step.y)
+
+
+def _sides_to_hold(here: Audit) -> Floats:
+    """For rows and then variables, the side at which to hold each, or NaN."""
+    problem, around = here.problem, here.around
+    values = np.concatenate([here.evaluation.rows, here.x])
+    pushes = np.concatenate([here.y * around.row_scale**2, here.z * around.scale**2])
+    lower = np.concatenate([problem.row_lower, problem.lower])
+    upper = np.concatenate([problem.row_upper, problem.upper])
+    at_lower = (values - lower < pushes) | (lower == upper)
+    return np.where(at_lower, lower, np.where(values - upper > pushes, upper, np.nan))
+
+
+def _inward(here: Audit, sides: Floats) -> Floats:
+    """Where rounding alone would break an inequality's tolerance, aim just inside it."""
+    problem = here.problem
+    rounding = 2 * EPSILON * here.evaluation.jacobian.magnitudes().times(np.abs(here.x))
+    allowed = here.accuracy.tolerance * (
+        1.0 if here.accuracy.absolute else np.fmax(1.0, np.abs(sides))
     )
+    signs = 1.0 * (sides == problem.row_upper) - (sides == problem.row_lower)
+    return np.where(rounding > allowed, signs * rounding, 0.0)
 
 
-def polish(problem: Problem, x: Floats, y: Floats, z: Floats) -> Iterator[Iterate]:
-    """Each step holds the sides whose multiplier outweighs their distance, and frees the rest."""
-    functions, n = problem.functions, problem.n
-    curved, jacobian = functions.hessian_pattern, functions.jacobian_pattern
-    curved_rows, entry_rows = curved.entry_rows(), jacobian.entry_rows()
-    evaluation = problem.evaluate(x)
-    unit = max(1.0, largest(evaluation.gradient))
-    system: KktSystem | None = None
-    moved = np.inf
-    for _ in range(STEPS):
-        sides = _sides_to_hold(x, z / unit, problem.lower, problem.upper)
-        row_sides = _sides_to_hold(evaluation.rows, y / unit, problem.row_lower, problem.row_upper)
-        free, held = np.isnan(sides), ~np.isnan(row_sides)
-        system = system or KktSystem(curved, jacobian, held, pivoting=False)
-        before, x, y = x, np.where(free, x, sides), np.where(held, y, 0.0)
-        _, rows, gradient, J = problem.evaluate(x)
-
-        held_jacobian = np.where(held[entry_rows] & free[jacobian.indices], J.values, 0.0)
-        imbalance = np.where(free, J.transposed_times(y) - gradient, 0.0)
-        if moved > _SETTLED * largest(x):
-            hessian = functions.hessian(x, 1.0, -y)
-            system.factor(
-                np.where(free[curved_rows] & free[curved.indices], hessian, 0.0),
-                np.where(free, _PROXIMITY, 1.0),
-                held_jacobian,
-                np.where(held, 0.01 * _PROXIMITY, 1.0),
-            )
-            step = system.solve(np.concatenate([imbalance, np.where(held, row_sides - rows, 0.0)]))
-            x = problem.clip(x + step[:n])
-        else:  # Only rounding would move x now, and unbalance it anew: fit y by least squares.
-            system.factor(np.zeros(len(curved_rows)), np.ones(n), held_jacobian, 1.0 * ~held)
-            system.factor_with_pivoting()
-            step = system.solve(np.concatenate([imbalance, np.zeros(problem.m)]))
-        y, moved = y - step[n:], largest(x - before)
-
-        evaluation = problem.evaluate(x)
-        on_a_bound = (x == problem.lower) | (x == problem.upper)
-        z = np.where(on_a_bound, evaluation.gradient - evaluation.jacobian.transposed_times(y), 0.0)
-        yield Iterate(
-            x,
-            _of_the_right_sign(y, row_sides, problem.row_lower, problem.row_upper),
-            _of_the_right_sign(z, x, problem.lower, problem.upper),
-            moved,
-            1.0,
-            {"active": int(held.sum() + on_a_bound.sum())},
-            evaluation,
-        )
-
-
-def _sides_to_hold(values: Floats, weights: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The side at which to hold each entry, or NaN."""
-    pushed = values - weights * np.maximum(1.0, np.abs(values))
-    return np.where(
-        (pushed < lower) | (lower == upper), lower, np.where(pushed > upper, upper, np.nan)
-    )
-
-
-def _of_the_right_sign(weights: Floats, sides: Floats, lower: Floats, upper: Floats) -> Floats:
-    return np.where(sides == np.where(weights > 0, lower, upper), weights, 0.0)
-
-
-@kernel
-def _blurred(
-    values: Floats, weights: Floats, lower: Floats, upper: Floats, level: float, unit: float
-) -> bool:
-    for i in range(len(values)):
-        side = lower[i] if weights[i] > 0 else upper[i]
-        distance = abs(values[i] - side) / max(1.0, abs(side))
-        if lower[i] < upper[i] and distance > level and abs(weights[i]) > level * unit:
-            return True
-    return False
+def _stretched(step: Floats, before: Floats, lengths: Floats) -> Floats:
+    """Where the curvature vanishes, as for x⁴, Newton's method only creeps: go the whole way."""
+    now, then = step / lengths, before / lengths
+    overlap, square = float(now @ then), float(then @ then)
+    if _RATIOS[0] * square < overlap < _RATIOS[1] * square and largest(now) > SOLVE_ROUNDING:
+        is_straight = overlap**2 > _STRAIGHT * square * (now @ now)
+        return step * (square / (square - overlap)) if is_straight else step
+    return step

@@ -4,30 +4,43 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from karush.certificate.neighbourhood import Neighbourhood
 from karush.core.arrays import Floats, Indices, Mask, kernel
-from karush.core.problem import Evaluation, Problem
+from karush.core.problem import Evaluation, Problem, Sides
 from karush.core.result import Side
+from karush.core.sparse import Arrays
 
 INACTIVE, LOWER, UPPER, BOTH = 0, 1, 2, 3
 _WORDS: tuple[Literal["lower", "upper", "both"], ...] = ("both", "lower", "upper", "both")
+# A multiplier surely binds if its share of the gradient's balance is this many tolerances.
+_SURELY = 10
 
 
 class Activity(NamedTuple):
+    # The sides that are within the tolerance of the entry's own size.
     sides: Indices
+    # Those of them that are within the tolerance as `feasibility` measures it, too.
+    reported: Indices
     # Equalities, and inequalities that clearly take part in balancing the gradient.
     binding: Mask
-    strictly_complementary: bool
+    # How far each entry is beyond its active side, or 0.
+    misses: Floats
+
+    @property
+    def strictly_complementary(self) -> bool:
+        return bool(self.binding[self.reported != INACTIVE].all())
 
 
 def find_activity(
-    problem: Problem, x: Floats, y: Floats, z: Floats, evaluation: Evaluation, tolerance: float
+    problem: Problem,
+    point: tuple[Floats, Floats, Floats],
+    evaluation: Evaluation,
+    around: Neighbourhood,
+    tolerance: float,
 ) -> Activity:
-    _, rows, gradient, jacobian = evaluation
-    sides, binding, strict = _classify(
-        x, y, z, rows, gradient, jacobian.pattern.indptr, jacobian.values,
-        problem.lower, problem.upper, problem.row_lower, problem.row_upper, tolerance,
-    )  # fmt: skip
-    return Activity(sides, binding, strict)
+    sizes = around.lengths, around.widths, around.forces
+    jacobian = evaluation.jacobian.arrays
+    return Activity(*_classify(point, evaluation.rows, jacobian, problem.sides, sizes, tolerance))
 
 
 def sides_selected(y: Floats, z: Floats) -> Indices:
@@ -63,39 +76,39 @@ def without_missing_sides(weights: Floats, lower: Floats, upper: Floats, sense: 
 
 @kernel
 def _classify(
-    x: Floats,
-    y: Floats,
-    z: Floats,
+    point: tuple[Floats, Floats, Floats],
     rows: Floats,
-    gradient: Floats,
-    indptr: Indices,
-    jacobian: Floats,
-    lower: Floats,
-    upper: Floats,
-    row_lower: Floats,
-    row_upper: Floats,
+    jacobian: Arrays,
+    limits: Sides,
+    sizes: tuple[Floats, Floats, Floats],
     tolerance: float,
-) -> tuple[Indices, Mask, bool]:
+) -> tuple[Indices, Indices, Mask, Floats]:
+    (x, y, z), (indptr, indices, entries), (lengths, widths, forces) = point, jacobian, sizes
     n, m = len(x), len(y)
-    sides, binding = np.zeros(m + n, np.int32), np.zeros(m + n, np.bool_)
-    steepest, strict = 1.0, True
-    for slope in gradient:
-        steepest = max(steepest, abs(slope))
+    sides, reported = np.zeros(m + n, np.int32), np.zeros(m + n, np.int32)
+    binding, misses = np.zeros(m + n, np.bool_), np.zeros(m + n)
     for i in range(m + n):
         if i < m:
-            value, weight, low, high = rows[i], y[i], row_lower[i], row_upper[i]
+            value, weight, low, high, size = rows[i], y[i], limits[2][i], limits[3][i], widths[i]
         else:
-            value, weight, low, high = x[i - m], z[i - m], lower[i - m], upper[i - m]
-        if np.isfinite(low) and abs(value - low) <= tolerance * max(1.0, abs(low)):
-            sides[i] += LOWER
-        if np.isfinite(high) and abs(value - high) <= tolerance * max(1.0, abs(high)):
-            sides[i] += UPPER
-        if sides[i] == LOWER or sides[i] == UPPER:
-            strict = strict and abs(weight) > tolerance * steepest
-        force = abs(weight)
-        if i < m:
-            for entry in range(indptr[i], indptr[i + 1]):
-                force = max(force, abs(weight * jacobian[entry]))
-        has_side = np.isfinite(low if weight > 0 else high)
-        binding[i] = sides[i] == BOTH or (has_side and force > tolerance * steepest)
-    return sides, binding, strict
+            j = i - m
+            value, weight, low, high, size = x[j], z[j], limits[0][j], limits[1][j], lengths[j]
+        for side, mark in ((low, LOWER), (high, UPPER)):
+            distance = abs(value - side)
+            if np.isfinite(side) and (low == high or distance <= tolerance * (size + abs(side))):
+                sides[i] += mark
+                reported[i] += mark * (distance <= tolerance * max(1.0, abs(side)))
+        chosen = LOWER if weight > 0 else UPPER
+        if weight != 0 and sides[i] & chosen:
+            if i < m:
+                for entry in range(indptr[i], indptr[i + 1]):
+                    pull = abs(weight * entries[entry])
+                    binding[i] |= pull > _SURELY * tolerance * forces[indices[entry]]
+            else:
+                binding[i] = abs(weight) > _SURELY * tolerance * forces[i - m]
+        binding[i] |= sides[i] == BOTH
+        if sides[i]:
+            misses[i] = value - (
+                low if sides[i] == LOWER or (weight > 0 and sides[i] == BOTH) else high
+            )
+    return sides, reported, binding, misses

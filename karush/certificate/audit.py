@@ -1,46 +1,88 @@
 """Everything that the certificate says about one answer, worked out from the problem alone."""
 
 from functools import cached_property
+from typing import Literal
 
-from karush.certificate.activity import find_activity, name_sides
-from karush.certificate.convexity import is_convex
+from karush.certificate.activity import name_sides
+from karush.certificate.candidate import OUT_OF_RANGE, Candidate
+from karush.certificate.convexity import is_proved_convex
 from karush.certificate.curvature import Curvature, examine_curvature
-from karush.certificate.residuals import residuals, runs_away
+from karush.certificate.flatness import Flaw, examine_flatness
+from karush.certificate.forward import Outlook, look_ahead
+from karush.certificate.ties import descent_across, tie_normals
 from karush.core.arrays import Floats
-from karush.core.iterate import Accuracy
-from karush.core.problem import Problem
-from karush.core.result import Certificate
+from karush.core.result import Certificate, SecondOrder
+from karush.core.sparse import Matrix
+
+# Why a point is not optimal, in the order in which it is checked.
+Fault = Literal["residuals", "backward_error", "saddle", "moving", "kink", "inflection", "plateau"]
 
 
-class Audit:
-    """Evaluates the problem afresh at x; `y` and `z` are signed as for minimising."""
+class Audit(Candidate):
+    """Each check runs only if those before it pass."""
 
-    def __init__(
-        self, problem: Problem, x: Floats, y: Floats, z: Floats, accuracy: Accuracy
-    ) -> None:
-        self.problem, self.accuracy = problem, accuracy
-        self.x, self.y, self.z = x, y, z
-        self.evaluation = problem.evaluate(x)
-        self.residuals = residuals(problem, x, y, z, self.evaluation, accuracy.absolute)
-        self.valid = self.residuals.worst <= accuracy.tolerance
-        self.activity = find_activity(problem, x, y, z, self.evaluation, accuracy.tolerance)
+    @cached_property
+    def fault(self) -> Fault | None:
+        if not self.valid:
+            return "residuals"
+        if not self.error <= self.accuracy.tolerance:
+            return "backward_error"
+        if self.extent > OUT_OF_RANGE:
+            return "moving"
+        if self.curvature.direction is not None:
+            return "saddle"
+        if self.outlook.moving:
+            return "moving"
+        return self.flaw and self.flaw.kind
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether the first-order conditions hold, in any units."""
+        return self.error <= self.accuracy.tolerance
+
+    @property
+    def way_down(self) -> Floats | None:
+        """A direction of descent that the gradient does not show."""
+        if self.fault == "saddle":
+            return self.curvature.direction
+        return self.flaw.direction if self.fault in ("kink", "inflection") and self.flaw else None
+
+    @cached_property
+    def is_convex(self) -> bool:
+        return is_proved_convex(self.problem)
 
     @cached_property
     def curvature(self) -> Curvature:
-        if not self.valid:
-            return Curvature()
-        tolerance = self.accuracy.tolerance
-        return examine_curvature(
-            self.problem, self.x, self.y, self.evaluation, self.activity, tolerance
-        )
+        return examine_curvature(self, self.is_convex) if self.is_stationary else Curvature()
 
-    @property
-    def runs_away(self) -> bool:
-        return self.valid and runs_away(self.x, self.y, self.z, self.evaluation)
+    @cached_property
+    def outlook(self) -> Outlook:
+        if not self.is_stationary or self.curvature.direction is not None:
+            return Outlook()
+        return look_ahead(self, self.curvature.face, self.is_convex)
+
+    @cached_property
+    def flaw(self) -> Flaw | None:
+        if self._ties is not None and (flaw := descent_across(self, self._ties)):
+            return flaw
+        if self.outlook.isolated or self.problem.functions.is_quadratic:
+            return None
+        return examine_flatness(self, self.outlook)
+
+    @cached_property
+    def second_order(self) -> SecondOrder:
+        found = self.curvature.second_order
+        if found in ("violated", "unchecked"):
+            return found
+        is_strict = self.outlook.isolated and self.fault is None and self._ties is None
+        return "sufficient" if is_strict else "necessary"
+
+    @cached_property
+    def _ties(self) -> Matrix | None:
+        return tie_normals(self, self.accuracy.tolerance)
 
     def certificate(self) -> Certificate:
-        quadratic = self.problem.quadratic
-        convex = self.valid and quadratic is not None and is_convex(quadratic)
+        strict = self.activity.strictly_complementary if self.is_stationary else None
         return Certificate(
             valid=self.valid,
             tolerance=self.accuracy.tolerance,
@@ -49,9 +91,11 @@ class Audit:
             stationarity=self.residuals.stationarity,
             complementarity=self.residuals.complementarity,
             gap=self.residuals.gap if self.problem.functions.is_quadratic else None,
-            active_set=name_sides(self.problem, self.activity.sides),
+            backward_error=self.backward_error,
+            forward_error=self.outlook.forward_error,
+            active_set=name_sides(self.problem, self.activity.reported),
             licq=self.curvature.licq,
-            strict_complementarity=self.activity.strictly_complementary if self.valid else None,
-            second_order=self.curvature.second_order,
-            scope="global" if convex else "local",
+            strict_complementarity=strict,
+            second_order=self.second_order,
+            scope="global" if self.fault is None and self.is_convex else "local",
         )

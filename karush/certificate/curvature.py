@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.certificate.activity import INACTIVE, LOWER, UPPER, Activity
-from karush.certificate.convexity import is_convex
+from karush.certificate.activity import INACTIVE, LOWER, UPPER
+from karush.certificate.candidate import Candidate
 from karush.certificate.face import Face
 from karush.core.arrays import Floats, largest
-from karush.core.problem import Evaluation, Problem
 from karush.core.result import SecondOrder
-from karush.core.sparse import Matrix
 
 # Relative curvature above this is positive beyond rounding.
-_CLEARLY_POSITIVE = 1e-9
-# The point is only as exact as the tolerance, so curvature may fall this many times it below zero.
+CLEARLY_POSITIVE = 1e-9
+# The point and its multipliers are not exact, so curvature is uncertain by this many times their
+# error.
 _SLACK = 10
 _CONE_ROUNDS = 10
 _NUDGE = 1e-8
@@ -26,80 +25,71 @@ class Curvature(NamedTuple):
     licq: bool | None = None
     # With "violated": a direction in the critical cone along which the Lagrangian curves down.
     direction: Floats | None = None
+    # With "sufficient": the face of the sides that bind.
+    face: Face | None = None
 
 
-def examine_curvature(
-    problem: Problem,
-    x: Floats,
-    y: Floats,
-    evaluation: Evaluation,
-    activity: Activity,
-    tolerance: float,
-) -> Curvature:
+def examine_curvature(here: Candidate, convex: bool) -> Curvature:
+    problem, activity, around = here.problem, here.activity, here.around
     active = activity.sides != INACTIVE
     # What a barrier leaves on an inactive row would pass for curvature where there is none.
-    y = y * (active | activity.binding)[: problem.m]
-    hessian, jacobian = problem.lagrangian_hessian(x, y), evaluation.jacobian
-    convex = problem.quadratic is not None and is_convex(problem.quadratic)
-    face = Face(hessian, jacobian, active, convex)
+    y = here.y * active[: problem.m]
+    if not problem.functions.is_quadratic and (y != here.y).any():
+        around = here.around_with(problem.lagrangian_hessian(here.x, y))
+    face = Face(around, active, convex)
     licq = face.independent
     if (active != activity.binding).any():
-        face = Face(hessian, jacobian, activity.binding, convex)
+        face = Face(around, activity.binding, convex)
     harmless: SecondOrder = "necessary"
-    if face.largest_curvature == inf:
+    # The Hessian of a QP is exact, wherever the point is.
+    noise = 0.0 if problem.functions.is_quadratic else _SLACK * min(here.backward_error, here.error)
+    if not face.largest_curvature < inf:
         # At a cusp there is no Hessian, but a look from just beside it can still reveal a peak.
-        inward = np.where(activity.sides[problem.m :] == UPPER, -1.0, 1.0)
-        inward *= (
-            np.random.default_rng(0).uniform(0.5, 1, problem.n) * ~activity.binding[problem.m :]
-        )
-        beside = problem.clip(x + _NUDGE * inward * (1 + np.abs(x)))
-        if _is_downhill(problem, evaluation, activity, beside, largest(beside - x), tolerance):
-            return Curvature("violated", licq, inward / largest(inward))
-        hessian = problem.lagrangian_hessian(beside, y)
-        face, harmless = Face(hessian, jacobian, activity.binding), "unchecked"
-        if face.largest_curvature == inf:
+        inward = np.where(activity.sides[problem.m :] == UPPER, -around.lengths, around.lengths)
+        inward *= np.random.default_rng(0).uniform(0.5, 1, problem.n)
+        inward *= ~activity.binding[problem.m :]
+        beside = problem.clip(here.x + _NUDGE * inward)
+        if _is_downhill(here, beside):
+            return Curvature("violated", licq, inward)
+        around = here.around_with(problem.lagrangian_hessian(beside, y))
+        face, harmless = Face(around, activity.binding), "unchecked"
+        if not face.largest_curvature < inf:
             return Curvature("unchecked", licq)
-    elif face.curves_above(_CLEARLY_POSITIVE):
-        return Curvature("sufficient", licq)
+    elif face.curves_above(max(CLEARLY_POSITIVE, noise)):
+        return Curvature("sufficient", licq, face=face)
     if convex:
         return Curvature("necessary", licq)
 
     # Weakly active sides may be left but not crossed: hold those that a direction would cross.
-    level, held = -_SLACK * tolerance, activity.binding
+    level, held = -_SLACK * here.accuracy.tolerance, activity.binding
     for _ in range(_CONE_ROUNDS):
-        if face.curves_above(level, floor=1.0):
+        if face.curves_above(level):
             return Curvature(harmless, licq)
-        if (direction := face.direction_below(level, floor=1.0)) is None:
+        if (direction := face.direction_below(level)) is None:
             return Curvature("unchecked", licq)
-        outward = np.where(held, 0.0, _outward_rates(jacobian, activity, direction))
+        outward = np.where(held, 0.0, _outward_rates(here, direction))
         if outward.sum() > 0:
             direction, outward = -direction, -outward
         if not (crossed := outward > 1e-8).any():
             return Curvature("violated", licq, direction)
         held = held | crossed
-        face = Face(hessian, jacobian, held)
+        face = Face(around, held)
     return Curvature("unchecked", licq)
 
 
-def _is_downhill(
-    problem: Problem,
-    here: Evaluation,
-    activity: Activity,
-    beside: Floats,
-    distance: float,
-    tolerance: float,
-) -> bool:
+def _is_downhill(here: Candidate, beside: Floats) -> bool:
     """Whether the objective clearly falls on a short move that takes no active row outward."""
-    objective, rows = problem.functions.values(beside)
-    sides, change = activity.sides[: problem.m], rows - here.rows
+    objective, rows = here.problem.functions.values(beside)
+    sides, change = here.activity.sides[: here.problem.m], rows - here.evaluation.rows
     outward = (sides & LOWER > 0) & ~(change >= 0) | (sides & UPPER > 0) & ~(change <= 0)
-    noise = 1e-14 * abs(here.objective)
-    fall = _SLACK * tolerance * max(1.0, largest(here.gradient)) * distance * problem.n + noise
+    usual = largest(here.evaluation.gradient * here.around.lengths) + here.units.objective
+    fall = _SLACK * here.accuracy.tolerance * _NUDGE * usual * here.problem.n + here.noise
     return objective < here.objective - fall and not outward.any()
 
 
-def _outward_rates(jacobian: Matrix, activity: Activity, direction: Floats) -> Floats:
-    rows = jacobian.times(direction) / (largest(jacobian.values) or 1.0)
-    signs = 1.0 * (activity.sides == UPPER) - (activity.sides == LOWER)
-    rates: Floats = signs * np.concatenate([rows, direction])
+def _outward_rates(here: Candidate, direction: Floats) -> Floats:
+    sides, around = here.activity.sides, here.around
+    rows = here.evaluation.jacobian.times(direction) / np.maximum(around.widths, 1e-300)
+    signs = 1.0 * (sides == UPPER) - (sides == LOWER)
+    rates: Floats = signs * np.concatenate([rows, direction / around.lengths])
     return rates

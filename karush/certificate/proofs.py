@@ -8,9 +8,9 @@ import numpy as np
 from karush.core.arrays import Floats, largest
 from karush.core.problem import Problem, QuadraticProblem
 from karush.core.sparse import Matrix
+from karush.core.tolerances import EPSILON, SOLVE_ROUNDING
+from karush.expression.squares import sum_of_squares
 
-# A sum this small beside its terms may be rounding alone.
-_ROUNDING = 1e-13
 # Entries this small beside the largest are tried as zeros. A test that is relative to one row or
 # column fails where dust is all that it holds.
 _DUST_LEVELS = (1e-13, 0.0, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
@@ -47,7 +47,7 @@ def farkas_proof(problem: Problem, y: Floats, tolerance: float) -> tuple[Floats,
     if not 0 < largest(y) < np.inf:
         return None
     A, row_lower, row_upper = linear_rows(problem)
-    magnitudes = _magnitudes(A)
+    magnitudes = A.magnitudes()
     y, row_sides = _select_sides(y, row_lower, row_upper)
     row_sizes = magnitudes.times(np.ones(problem.n))
     for weights in _without_dust(y, np.where(row_sizes > 0, row_sizes, 1.0)):
@@ -58,7 +58,9 @@ def farkas_proof(problem: Problem, y: Floats, tolerance: float) -> tuple[Floats,
             needed = np.where(np.abs(combined) > noise * terms, -combined, 0.0)
             z, sides = _select_sides(needed, problem.lower, problem.upper)
             margin = float(weights @ row_sides + z @ sides)
-            rounding = _ROUNDING * (np.abs(weights) @ np.abs(row_sides) + terms @ np.abs(sides))
+            rounding = SOLVE_ROUNDING * (
+                np.abs(weights) @ np.abs(row_sides) + terms @ np.abs(sides)
+            )
             residual = np.abs(combined + z)
             if (
                 margin > rounding + _reach(residual, problem)
@@ -72,7 +74,7 @@ def farkas_proof(problem: Problem, y: Floats, tolerance: float) -> tuple[Floats,
 def improving_ray(problem: Problem, x: Floats, ray: Floats, tolerance: float) -> Floats | None:
     """The ray with ‖d‖∞ = 1, if x is feasible and the objective falls without end along it."""
     quadratic = problem.quadratic
-    if quadratic is None or not 0 < largest(ray) < np.inf:
+    if quadratic is None or sum_of_squares(problem.functions) or not 0 < largest(ray) < np.inf:
         return None
     rows = problem.functions.values(x)[1]
     if not (
@@ -92,23 +94,23 @@ def _recedes(problem: QuadraticProblem, direction: Floats, tolerance: float) -> 
     P, q, A = problem.functions.P, problem.functions.q, problem.functions.A
     sizes = np.abs(direction)
     drift = _outward_part(A.times(direction), problem.row_lower, problem.row_upper)
-    if (np.abs(drift) > tolerance * _magnitudes(A).times(sizes)).any():
+    if (np.abs(drift) > tolerance * A.magnitudes().times(sizes)).any():
         return False
-    bend, bend_terms = P.symmetric_times(direction), _magnitudes(P).symmetric_times(sizes)
+    bend, bend_terms = P.symmetric_times(direction), P.magnitudes().symmetric_times(sizes)
     if direction @ bend < -_STRAIGHT * (sizes @ bend_terms):
         return True
-    is_flat = (np.abs(bend) <= 0.01 * tolerance * bend_terms).all()
-    return bool(is_flat and q @ direction < -_STRAIGHT * (np.abs(q) @ sizes))
+    if not (np.abs(bend) <= 0.01 * tolerance * bend_terms).all():
+        return False
+    # In a badly conditioned fit, a relative curvature of c comes with a relative slope of √c.
+    curvature, curved = max(direction @ bend, EPSILON * (sizes @ bend_terms)), bend_terms > 0
+    hidden = 10 * np.sqrt(curvature / (sizes @ bend_terms)) if curvature > 0 else 0.0
+    return bool(q @ direction < -(np.abs(q) * (_STRAIGHT + hidden * curved)) @ sizes)
 
 
 def _reach(residual: Floats, problem: Problem) -> float:
     """How much of the margin the residual could explain, on variables that are boxed in."""
     extent = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
     return float(residual @ np.where(np.isfinite(extent), extent, 0.0))
-
-
-def _magnitudes(matrix: Matrix) -> Matrix:
-    return Matrix(matrix.pattern, np.abs(matrix.values))
 
 
 def _select_sides(weights: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.core.arrays import Floats, Indices, kernel, largest
-from karush.core.problem import Evaluation, Problem
+from karush.core.arrays import Floats, kernel
+from karush.core.problem import Evaluation, Problem, Sides
+from karush.core.sparse import Arrays
 
-_FAR, _LARGE_FALL = 1e5, 1e-3
+_NO_ALLOWANCE = np.zeros(0)
 
 
 class Residuals(NamedTuple):
@@ -25,43 +26,33 @@ class Residuals(NamedTuple):
 
 
 def residuals(
-    problem: Problem, x: Floats, y: Floats, z: Floats, evaluation: Evaluation, absolute: bool
+    problem: Problem,
+    x: Floats,
+    y: Floats,
+    z: Floats,
+    evaluation: Evaluation,
+    absolute: bool,
+    rounding: Floats = _NO_ALLOWANCE,
 ) -> Residuals:
-    objective, rows, gradient, ((indptr, indices, _), jacobian) = evaluation
+    """An entry of ∇f − Jᵀy − z that is within its entry of `rounding` counts as 0."""
     feasibility, stationarity, complementarity, gap = _measure(
-        x, y, z, objective, rows, gradient, indptr, indices, jacobian,
-        problem.lower, problem.upper, problem.row_lower, problem.row_upper, absolute,
-    )  # fmt: skip
+        (x, y, z), evaluation[:3], evaluation.jacobian.arrays, problem.sides, absolute, rounding
+    )
     has_gap = problem.functions.is_quadratic
     return Residuals(feasibility, stationarity, complementarity, gap if has_gap else 0.0)
 
 
-def runs_away(x: Floats, y: Floats, z: Floats, evaluation: Evaluation) -> bool:
-    """Far out, a residual too small to count may still promise a large fall further out."""
-    objective, _, gradient, jacobian = evaluation
-    if not (objective < -1 and largest(x) > _FAR):
-        return False
-    remainder = gradient - jacobian.transposed_times(y) - z
-    return bool(remainder @ x < _LARGE_FALL * objective)
-
-
 @kernel
 def _measure(
-    x: Floats,
-    y: Floats,
-    z: Floats,
-    objective: float,
-    rows: Floats,
-    gradient: Floats,
-    indptr: Indices,
-    indices: Indices,
-    jacobian: Floats,
-    lower: Floats,
-    upper: Floats,
-    row_lower: Floats,
-    row_upper: Floats,
+    point: tuple[Floats, Floats, Floats],
+    values: tuple[float, Floats, Floats],
+    matrix: Arrays,
+    sides: Sides,
     absolute: bool,
+    rounding: Floats,
 ) -> tuple[float, float, float, float]:
+    (x, y, z), (objective, rows, gradient), (indptr, indices, jacobian) = point, values, matrix
+    lower, upper, row_lower, row_upper = sides
     n, m = len(x), len(y)
     remainder = np.zeros(n)  # First Jᵀy, then r.
     feasibility = complementarity = gap = 0.0
@@ -95,6 +86,8 @@ def _measure(
         complementarity = inf
     stationarity, steepest = 0.0, 1.0
     for i in range(n):
+        if len(rounding) and abs(remainder[i]) <= rounding[i] < inf:
+            remainder[i] = 0.0
         gap += remainder[i] * x[i]
         stationarity = max(stationarity, abs(remainder[i]))
         steepest = max(steepest, abs(gradient[i]))

@@ -119,6 +119,12 @@ class Certificate:
     """With `farkas`, a small set of constraints and bounds that cannot all hold."""
     ray: Named | None = None
     """A direction, shaped like `variables`, that stays feasible and improves without end."""
+    backward_error: float | None = None
+    """By how much, relatively and entry by entry, the problem must change for the point to be
+    exact. It is the same in any units."""
+    forward_error: float | None = None
+    """How far, relatively, the point is estimated to lie from the exact solution; `null` where
+    that is not isolated."""
 
 
 @dataclass

@@ -2,13 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from karush.certificate.audit import Audit
+from karush.certificate.candidate import OUT_OF_RANGE, Candidate
+from karush.certificate.pinned import Pins
 from karush.certificate.proofs import farkas_proof, improving_ray
-from karush.certificate.residuals import Residuals, residuals, runs_away
-from karush.core.arrays import Floats
+from karush.certificate.residuals import Residuals, residuals
+from karush.certificate.runaway import falls_without_end
+from karush.core.arrays import Floats, largest
 from karush.core.interrupts import Interrupted, checkpoint
 from karush.core.iterate import (
     Accuracy,
@@ -22,15 +26,19 @@ from karush.core.iterate import (
 )
 from karush.core.problem import Problem
 from karush.core.result import Iteration, Status
-from karush.core.sparse import Matrix
+from karush.driver.endgame import Endgame, end_of_the_road, turning_point
+from karush.driver.frames import Frame, Frames
 from karush.driver.methods import iterates, name_of
-from karush.driver.outcome import Outcome
+from karush.driver.outcome import Outcome, status_of
 from karush.driver.progress import Progress
+from karush.driver.sightings import Sightings
+from karush.driver.tidy import judged
 from karush.settings import Options
 from karush.settings.base import MethodSettings
 
 UNBOUNDED_OBJECTIVE = -1e20
-_ROUNDING = 1e-14
+# Only an iterate whose residuals are this small is worth rounding to an answer.
+_NEAR = 1e-2
 
 # Told each iterate's residuals and objective; true ends the attempt as stalled.
 GiveUp = Callable[[Residuals, float], bool]
@@ -40,12 +48,14 @@ class Driver:
     def __init__(
         self,
         problem: Problem,
+        pins: Pins | None,
         options: Options,
         record: Callable[[Iteration], None],
         started: float,
     ) -> None:
-        self.problem = problem
+        self.problem, self.frames = problem, Frames(problem, pins)
         self.accuracy = Accuracy(options.tolerance, options.tolerance_mode == "absolute")
+        self.sightings = Sightings(problem, self.accuracy)
         self._options, self._record, self._started = options, record, started
         # The number of the last history row, counted through all attempts.
         self.iteration = -1
@@ -56,60 +66,37 @@ class Driver:
         return limit is not None and self.iteration >= limit
 
     def attempt(
-        self, settings: MethodSettings, start: Iterate, give_up: GiveUp | None = None
-    ) -> Outcome:
-        """Run one method from `start` to its end."""
-        method = iterates(self.problem, start, settings, self.accuracy)
-        return self.follow(name_of(settings), method, start, settings.iteration_limit, give_up)
-
-    def follow(
         self,
-        name: str,
-        method: Iterator[Iterate],
+        settings: MethodSettings,
         start: Iterate,
-        usual_limit: int,
+        frame: Frame,
         give_up: GiveUp | None = None,
+        aim: float = 1.0,
     ) -> Outcome:
-        last_iteration = self._options.max_iterations
-        if last_iteration is None:
-            last_iteration = self.iteration + 1 + usual_limit
-        progress = Progress(start, self.accuracy)
+        """Run one method from `start` to its end. It aims at `aim` times the tolerance."""
+        way, limit = frame.way, self._options.max_iterations
+        if limit is None:
+            limit = self.iteration + 1 + settings.iteration_limit
+        accuracy, first = (
+            self.accuracy._replace(tolerance=aim * self.accuracy.tolerance),
+            way.forward(start),
+        )
+        method = iterates(way.problem, first, settings, accuracy)
+        run = _Run(self, name_of(settings), frame, Progress(first, self.accuracy), aim < 1)
         try:
-            for iterate in method:
-                measured, objective = self._measure(name, iterate)
-                if progress.is_done_after(iterate, measured, objective):
-                    break
-                if objective < UNBOUNDED_OBJECTIVE and self._is_feasible(iterate.x):
-                    return self._outcome("unbounded", name, progress, iterate)
-                if self.iteration >= last_iteration:
-                    return self._outcome("iteration_limit", name, progress)
-                if give_up is not None and give_up(measured, objective):
-                    raise Stalled("the residuals stopped falling")
-                checkpoint()
-            raise Stalled("the method ended before the residuals were within the tolerance")
+            return run.follow(method, limit, give_up)
         except Interrupted as interruption:
-            return self._outcome(interruption.status, name, progress)
+            return run.outcome(interruption.status)
         except Ending as ending:
-            return self._check(ending, name, progress)
+            return run.check(way.ending_back(ending))
         except (ArithmeticError, np.linalg.LinAlgError):
-            return self._check(Stalled("the numbers overflowed or broke down"), name, progress)
+            return run.check(Stalled("the numbers overflowed or broke down"))
 
-    def _is_feasible(self, x: Floats) -> bool:
-        """Far out, a row can hold only to the rounding of its own terms."""
-        problem, (_, rows, _, jacobian) = self.problem, self.problem.evaluate(x)
-        terms = Matrix(jacobian.pattern, np.abs(jacobian.values)).times(np.abs(x))
-        values = np.concatenate([rows, x])
-        nearest = np.concatenate([rows.clip(problem.row_lower, problem.row_upper), problem.clip(x)])
-        allowed = self.accuracy.tolerance * np.maximum(1.0, np.abs(nearest))
-        allowed[: problem.m] += _ROUNDING * terms
-        return bool((np.abs(values - nearest) <= allowed).all())
-
-    def _measure(self, name: str, iterate: Iterate) -> tuple[Residuals, float]:
+    def record(self, name: str, iterate: Iterate) -> Residuals:
+        """Measure an iterate of the problem as submitted, and add it to the history."""
         problem, x, y, z = self.problem, iterate.x, iterate.y, iterate.z
-        evaluation = iterate.evaluation or problem.evaluate(x)
+        evaluation = iterate.evaluation = iterate.evaluation or problem.evaluate(x)
         measured = residuals(problem, x, y, z, evaluation, self.accuracy.absolute)
-        if measured.worst <= self.accuracy.tolerance and runs_away(x, y, z, evaluation):
-            iterate.unsettled = True
         self.iteration += 1
         if self._options.history != "none":
             row: Iteration = {
@@ -127,44 +114,132 @@ class Driver:
             if self._options.history == "iterates":
                 row["x"], row["y"], row["z"] = x, problem.sense * y, problem.sense * z
             self._record(row)
-        return measured, evaluation.objective
+        return measured
 
-    def _outcome(
-        self, status: Status, name: str, progress: Progress, at: Iterate | None = None
-    ) -> Outcome:
-        """A valid certificate outranks whatever else stopped the method, bar a proof."""
-        point = at or progress.best
-        audit = Audit(self.problem, point.x, point.y, point.z, self.accuracy)
-        conclusive = status in ("infeasible", "unbounded", "cancelled")
-        if audit.valid and not conclusive and not audit.runs_away:
-            status = "optimal"
-        return Outcome(
-            status, name, audit, progress.nearest, progress.least_residual, progress.trail
-        )
 
-    def _check(self, ending: Ending, name: str, progress: Progress) -> Outcome:
-        problem, tolerance, last = self.problem, self.accuracy.tolerance, progress.last
-        if isinstance(ending, Infeasible) and farkas_proof(problem, ending.y, tolerance):
-            outcome = self._outcome("infeasible", name, progress)
-            outcome.farkas = ending.y
-            return outcome
-        if isinstance(ending, Unbounded):
-            ray = improving_ray(problem, ending.x, ending.ray, tolerance)
-            if ray is not None:
-                outcome = self._outcome("unbounded", name, progress, _bare(ending.x, last))
-                outcome.ray = ray
-                return outcome
-        outcome = self._outcome("stalled", name, progress)
-        outcome.reason = str(ending)
-        if outcome.ending != "stalled":
-            return outcome
-        if isinstance(ending, NoValue):
-            return self._outcome("evaluation_error", name, progress, _bare(ending.x, last))
-        # A feasible iterate on the way would refute the claim.
-        if isinstance(ending, LocallyInfeasible) and not outcome.is_feasible:
-            return self._outcome("locally_infeasible", name, progress, last)
+class _Run:
+    """One attempt. Its progress is measured in the method's frame, and its end as submitted."""
+
+    def __init__(
+        self, driver: Driver, name: str, frame: Frame, progress: Progress, resumes: bool
+    ) -> None:
+        """One that `resumes` from a nearly exact point has each iterate audited from the start."""
+        self._resumes = resumes
+        self._driver, self._name, self._frame, self._progress = driver, name, frame, progress
+        self._problem, self._accuracy, self._way = driver.problem, driver.accuracy, frame.way
+        self._endgame = Endgame()
+        self._previous: Floats | None = None
+
+    def follow(self, method: Iterator[Iterate], limit: int, give_up: GiveUp | None) -> Outcome:
+        progress, endgame, tolerance = self._progress, self._endgame, self._accuracy.tolerance
+        for inner in method:
+            iterate, measured, objective = self._take(inner)
+            is_ripe = progress.is_done_after(inner, measured, objective)
+            is_late = self._resumes or endgame.best is not None
+            if is_ripe or (is_late and measured.worst <= tolerance):
+                audit = self._judge(inner if is_late else progress.best)
+                if audit.is_stationary and audit.fault != "moving":
+                    return self.outcome("stalled", audit)
+                if not endgame.goes_on_after(audit):
+                    raise Stalled("the residuals stopped falling")
+            if objective < UNBOUNDED_OBJECTIVE and (witness := self._escapes(iterate)):
+                return self.outcome("unbounded", witness)
+            if largest(inner.x) > OUT_OF_RANGE:
+                raise Stalled("the variables grew without limit")
+            if self._driver.iteration >= limit:
+                return self.outcome("iteration_limit")
+            if give_up is not None and give_up(measured, objective):
+                raise Stalled("the residuals stopped falling")
+            self._previous = iterate.x
+            checkpoint()
+        raise Stalled("the method ended before the residuals were within the tolerance")
+
+    def outcome(self, status: Status, audit: Audit | None = None) -> Outcome:
+        progress, audit = self._progress, audit or self._best_audit()
+        if status not in ("infeasible", "unbounded", "cancelled"):
+            status = status_of(audit, status)
+        nearest, units = self._way.back(progress.nearest), self._frame.units
+        outcome = Outcome(status, self._name, audit, units, nearest, progress.least_residual)
+        if audit.fault is not None:
+            if audit.fault == "plateau" and audit.flaw is not None:
+                outcome.wall = end_of_the_road(audit, audit.flaw.direction)
+            if (drift := self._endgame.drift) is not None:
+                outcome.wall = end_of_the_road(audit, drift)
+            outcome.drifts = outcome.wall is None and (drift is not None or audit.is_running_away)
+            if drift is not None and outcome.wall is None:
+                outcome.wall = turning_point(audit, drift)
         return outcome
 
+    def check(self, ending: Ending) -> Outcome:
+        problem, tolerance = self._problem, self._accuracy.tolerance
+        if isinstance(ending, Infeasible) and farkas_proof(problem, ending.y, tolerance):
+            return replace(self.outcome("infeasible"), farkas=ending.y)
+        if isinstance(ending, Unbounded):
+            ray = improving_ray(problem, ending.x, ending.ray, tolerance)
+            if ray is not None and (there := self._bare(ending.x)).is_feasible:
+                return replace(self.outcome("unbounded", there), ray=ray)
+        outcome = replace(self.outcome("stalled"), reason=str(ending))
+        if outcome.status != "stalled":
+            return outcome
+        if isinstance(ending, NoValue):
+            return self.outcome("evaluation_error", self._bare(ending.x))
+        # A feasible iterate on the way would refute the claim.
+        if isinstance(ending, LocallyInfeasible) and not outcome.audit.is_feasible:
+            return self.outcome("locally_infeasible", self._plain(self._progress.last))
+        return outcome
 
-def _bare(x: Floats, like: Iterate) -> Iterate:
-    return Iterate(x, np.zeros_like(like.y), np.zeros_like(like.z))
+    def _take(self, inner: Iterate) -> tuple[Iterate, Residuals, float]:
+        """The iterate as submitted, and its residuals and objective as the method sees them."""
+        problem = self._way.problem
+        evaluation = inner.evaluation = inner.evaluation or problem.evaluate(inner.x)
+        iterate = self._way.back(inner)
+        measured = submitted = self._driver.record(self._name, iterate)
+        if problem is not self._problem:
+            absolute = self._accuracy.absolute
+            measured = residuals(problem, inner.x, inner.y, inner.z, evaluation, absolute)
+        self._driver.sightings.add(iterate, submitted.feasibility, measured.feasibility)
+        return iterate, measured, evaluation.objective
+
+    def _escapes(self, iterate: Iterate) -> Audit | None:
+        """A feasible point, if the objective falls without end."""
+        there = self._bare(iterate.x)
+        if self._previous is None or not falls_without_end(there, self._previous):
+            return None
+        if _is_strictly_feasible(there):
+            return there
+        # So far out, rounding would hide a contradiction: only a nearer point rules one out.
+        seen = self._driver.sightings.lowest or self._driver.sightings.feasible
+        if seen is not None and _is_strictly_feasible(witness := self._bare(seen.x)):
+            return witness
+        raise Stalled("the iterates ran away before any was feasible")
+
+    def _best_audit(self) -> Audit:
+        progress, late = self._progress, self._endgame.best
+        if late is not None and progress.last is not progress.best:
+            return min(late, self._judge(progress.last), key=_exactness)
+        if progress.least_residual > _NEAR and not progress.is_at_rest:
+            return self._plain(progress.best)
+        audits = [late or self._judge(progress.best)]
+        for other in {progress.nearest, progress.last} - {progress.best}:
+            if audits[0].fault is not None and (audit := self._judge(other)).is_stationary:
+                audits.append(audit)
+        return min(audits, key=_exactness)
+
+    def _judge(self, inner: Iterate) -> Audit:
+        return judged(self._problem, self._way.back(inner), self._frame.units, self._accuracy)
+
+    def _plain(self, inner: Iterate) -> Audit:
+        point = self._way.back(inner)
+        return Audit(self._problem, point.x, point.y, point.z, self._accuracy)
+
+    def _bare(self, x: Floats) -> Audit:
+        problem = self._problem
+        return Audit(problem, x, np.zeros(problem.m), np.zeros(problem.n), self._accuracy)
+
+
+def _exactness(audit: Audit) -> tuple[bool, bool, float]:
+    return audit.fault is not None, not audit.valid, audit.error
+
+
+def _is_strictly_feasible(point: Candidate) -> bool:
+    return point.is_feasible and point.residuals.feasibility <= point.accuracy.tolerance

@@ -3,13 +3,15 @@
 import numpy as np
 
 from karush.certificate.audit import Audit
-from karush.core.arrays import Mask, largest
+from karush.certificate.ties import tie_normals
+from karush.core.arrays import Floats, Mask, largest
 from karush.core.result import Certificate
 from karush.driver.outcome import Outcome
 
 _NAMED = 3
 # Multipliers this many times the gradient suggest a point at which none exists.
 _HUGE_MULTIPLIER = 1e4
+_NEAR_A_KINK = 1e-3
 
 
 def explain(outcome: Outcome, certificate: Certificate) -> str:
@@ -17,6 +19,11 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
     match outcome.status:
         case "optimal":
             return _optimal(audit, certificate)
+        case "saddle_point" if audit.fault == "inflection":
+            return (
+                "The first-order conditions hold, but this is an inflection, beyond which the "
+                "objective still improves; try another start" + _or_auto(outcome)
+            )
         case "saddle_point":
             return (
                 "The first-order conditions hold, but the objective still improves along a "
@@ -34,37 +41,20 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
                 f"{_worst_constraints(audit)}; check those constraints, or try another start."
             )
         case "unbounded":
-            evidence = (
-                "along certificate.ray" if certificate.ray else "past 1e20 at feasible points"
-            )
+            evidence = "along certificate.ray" if certificate.ray else "from this feasible point"
             return f"The objective improves without end {evidence}; look for a missing constraint."
         case "evaluation_error":
             return (
                 f"{_without_value(audit)} at the point returned; "
                 "give a start, or bounds, at which every formula has a value."
             )
-        case "stalled" | "iteration_limit" if audit.runs_away:
+        case "stalled" | "iteration_limit" if outcome.drifts:
             return (
-                "The objective still improves as the variables grow, so the problem may be "
-                "unbounded; look for a missing constraint."
+                f"The objective still improves as {_runaways(audit)}, so there may be no "
+                f"{_kind(audit)}; look for a missing constraint."
             )
         case "stalled":
-            if _multipliers_are_huge(audit):
-                return (
-                    "The multipliers grow without limit near this point, so it may be a solution "
-                    "at which none exist; restate the active constraints so that their gradients "
-                    "are independent."
-                )
-            if audit.problem.has_kinks and outcome.is_feasible:
-                return (
-                    f"Progress stopped with {_shortfall(certificate)}, perhaps at a minimum on a "
-                    "kink of abs, min or max; restate each such term with a variable and "
-                    "inequalities, as t >= u and t >= -u for abs(u)."
-                )
-            return (
-                f"Progress stopped because {outcome.reason}, with {_shortfall(certificate)}; "
-                "rescale the problem, or try another start" + _or_auto(outcome)
-            )
+            return _stalled(outcome, certificate)
         case "iteration_limit":
             return (
                 f"The iteration limit was reached with {_shortfall(certificate)}; "
@@ -79,12 +69,73 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
             return "The solve was cancelled; go on from its best point with warm_start."
 
 
+def _stalled(outcome: Outcome, certificate: Certificate) -> str:
+    audit, shortfall = outcome.audit, _shortfall(certificate)
+    if audit.fault == "plateau" and audit.flaw is not None:
+        return (
+            f"The objective has levelled out in {_main_variables(audit, audit.flaw.direction)}, so "
+            f"this is a plateau and there may be no {_kind(audit)}; look for a missing constraint, "
+            "or start where the objective still responds."
+        )
+    if audit.fault == "kink":
+        return (
+            "The point is on a kink of abs, min or max, and the objective improves on its other "
+            "side; try another start" + _or_auto(outcome)
+        )
+    if outcome.is_exact_but_invalid:
+        return (
+            f"The point is right to rounding, with a backward error of {audit.backward_error:.1g}, "
+            f"but its terms are so large that rounding alone leaves {shortfall}; use the point, or "
+            "ask for a tolerance above that."
+        )
+    if _multipliers_are_huge(audit):
+        return (
+            "The multipliers grow without limit near this point, so it may be a solution "
+            "at which none exist; restate the active constraints so that their gradients "
+            "are independent."
+        )
+    if audit.problem.has_kinks and audit.is_feasible and _is_near_a_kink(audit):
+        return (
+            f"Progress stopped with {shortfall}, at what may be a {_kind(audit)} on a kink of abs, "
+            "min or max; restate each such term with a variable and inequalities, as t >= u and "
+            "t >= -u for abs(u)."
+        )
+    if audit.fault == "moving" and audit.outlook.step is not None:
+        return (
+            f"The residuals are small, but {_main_variables(audit, audit.outlook.step)} would "
+            "still move far: the problem hardly determines them; add bounds or data that do."
+        )
+    return (
+        f"Progress stopped because {outcome.reason}, with {shortfall}; try another start"
+        + _or_auto(outcome)
+    )
+
+
+def _is_near_a_kink(audit: Audit) -> bool:
+    return tie_normals(audit, _NEAR_A_KINK) is not None
+
+
+def _runaways(audit: Audit) -> str:
+    sizes = np.abs(audit.x) / audit.units.variables
+    return f"{audit.problem.variable_names.label(int(sizes.argmax()))} moves further out"
+
+
+def _main_variables(audit: Audit, direction: Floats) -> str:
+    shares = np.abs(direction) / audit.around.lengths
+    main = np.flatnonzero(shares >= 0.1 * shares.max())
+    return _listed(audit.problem.variable_names.labels(main[np.argsort(-shares[main])].tolist()))
+
+
+def _kind(audit: Audit) -> str:
+    return "maximum" if audit.problem.sense < 0 else "minimum"
+
+
 def _or_auto(outcome: Outcome) -> str:
     return "." if outcome.automatic else ", or the method auto."
 
 
 def _optimal(audit: Audit, certificate: Certificate) -> str:
-    kind = "maximum" if audit.problem.sense < 0 else "minimum"
+    kind = _kind(audit)
     holds = f"the KKT conditions hold to {certificate.tolerance:g}"
     if certificate.scope == "global":
         return f"This is a global {kind}: {holds} and the problem is convex."
@@ -101,12 +152,12 @@ def _optimal(audit: Audit, certificate: Certificate) -> str:
 
 
 def _multipliers_are_huge(audit: Audit) -> bool:
-    threshold = _HUGE_MULTIPLIER * max(1.0, largest(audit.evaluation.gradient))
-    return (
-        largest(audit.y) > threshold
-        and largest(audit.y[~audit.problem.functions.linear_rows]) > threshold
-        and audit.residuals.feasibility <= audit.accuracy.tolerance
-    )
+    """Whether a nonlinear row's multiplier is vast, in natural terms and beside the gradient."""
+    problem, units = audit.problem, audit.units
+    usual = max(units.objective, largest(audit.evaluation.gradient * audit.around.lengths))
+    worth = (audit.y * units.rows)[~problem.functions.linear_rows]
+    is_nearly_feasible = audit.residuals.feasibility <= audit.accuracy.tolerance
+    return largest(worth) > _HUGE_MULTIPLIER * usual and is_nearly_feasible
 
 
 def _shortfall(certificate: Certificate) -> str:
@@ -117,6 +168,8 @@ def _shortfall(certificate: Certificate) -> str:
         "gap": certificate.gap or 0.0,
     }
     worst = max(residuals, key=residuals.__getitem__)
+    if certificate.valid and certificate.backward_error is not None:
+        return f"a backward error of {certificate.backward_error:.3g}"
     return f"a {worst} residual of {residuals[worst]:.3g}"
 
 
@@ -129,7 +182,7 @@ def _listed(names: list[str]) -> str:
 def _worst_constraints(audit: Audit) -> str:
     problem, rows = audit.problem, audit.evaluation.rows
     nearest = np.clip(rows, problem.row_lower, problem.row_upper)
-    violation = np.abs(rows - nearest) / np.maximum(1.0, np.abs(nearest))
+    violation = np.abs(rows - nearest) / np.maximum(audit.units.rows, np.abs(nearest))
     worst = [row for row in np.argsort(-violation)[:_NAMED].tolist() if violation[row] > 0]
     return _listed(problem.constraint_names.labels(worst)) or "the bounds"
 

@@ -13,6 +13,7 @@ from karush.core.problem import Evaluation, Problem
 from karush.nlp.elimination import elimination
 from karush.nlp.enumeration import enumeration
 from karush.nlp.interior_point import interior_point
+from karush.nlp.levenberg_marquardt import levenberg_marquardt
 from karush.nlp.penalty.augmented_lagrangian import augmented_lagrangian
 from karush.nlp.penalty.barrier import barrier
 from karush.nlp.penalty.mixed_penalty import mixed_penalty
@@ -33,6 +34,7 @@ Method = Callable[[Any, Iterate, Any, Accuracy], Iterator[Iterate]]
 
 _GENERATORS: dict[type[MethodSettings], Method] = {
     methods.InteriorPoint: interior_point,
+    methods.LevenbergMarquardt: levenberg_marquardt,
     methods.QuadraticPenalty: quadratic_penalty,
     methods.Barrier: barrier,
     methods.MixedPenalty: mixed_penalty,

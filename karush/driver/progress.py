@@ -1,16 +1,16 @@
 """Watches one method's iterates: keeps the best, and knows when more would add nothing."""
 
-from collections import deque
 from math import inf, isfinite
 
 from karush.certificate.residuals import Residuals
-from karush.core.arrays import Floats
+from karush.core.arrays import largest
 from karush.core.iterate import Accuracy, Iterate
 
 # Iterations allowed past a valid certificate without halving a residual or lowering the objective.
 _LINGER = 3
 # The same, where the method has meanwhile left the valid region.
 _WANDER = 25
+_AT_REST = 1e-4
 
 
 def rank(residuals: Residuals, objective: float, tolerance: float) -> tuple[int, float]:
@@ -34,12 +34,16 @@ class Progress:
         self.nearest, self.least_residual = start, inf
         self._rank, self._objective = (4, 0.0), inf
         self._idle = 0
-        self.trail: deque[Floats] = deque(maxlen=3)
+        self._before = start.x
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the last step hardly moved, as at an answer whose residuals are all rounding."""
+        return largest(self.last.x - self._before) <= _AT_REST * largest(self.last.x)
 
     def is_done_after(self, iterate: Iterate, residuals: Residuals, objective: float) -> bool:
         tolerance, worst = self._accuracy.tolerance, residuals.worst
-        self.last = iterate
-        self.trail.append(iterate.x)
+        self._before, self.last = self.last.x, iterate
         if worst < self.least_residual:
             self.nearest, self.least_residual = iterate, worst
         fell = objective < self._objective - tolerance * max(1.0, abs(objective))

@@ -18,7 +18,7 @@ class Squares:
     def __init__(self, functions: TapeFunctions, nodes: Indices, weights: Floats) -> None:
         self._tape, self._limits = functions.tape, functions.limits
         self._nodes, self._factors = nodes, np.sqrt(weights)
-        self.count = len(nodes)
+        self.count, self.entries = len(nodes), len(self._tape.graph.operands)
         self.constant: float = self._tape.graph.constants.item(-self._tape.roots)
         self.is_linear = bool(self._tape.degrees[nodes].max() <= 1)
 

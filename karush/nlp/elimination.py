@@ -76,7 +76,9 @@ def elimination(
 def _solve(reduced: Problem, start: Iterate, accuracy: Accuracy) -> Iterator[Iterate]:
     """By interior point, or by Newton's method where no constraint is left but bounds."""
     if reduced.m:
-        yield from interior_point(reduced, start, InteriorPoint(), accuracy)
+        # The equalities may hold an inequality at its side, and near the end that needs room.
+        settings = InteriorPoint(relax_bounds=start.warm)
+        yield from interior_point(reduced, start, settings, accuracy)
         return
     rounds = Rounds(reduced, start, Unconstrained(scaling=False), accuracy)
     yield rounds.start()

@@ -1,7 +1,7 @@
 """What every reformulation offers: a problem in, and a problem and the way back out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -33,9 +33,10 @@ class Reformulation(ABC):
             for iterate in solver(self.problem, self.forward(start)):
                 yield self.back(iterate)
         except Ending as ending:
-            raise self._ending_back(ending) from None
+            raise self.ending_back(ending) from None
 
-    def _ending_back(self, ending: Ending) -> Ending:
+    def ending_back(self, ending: Ending) -> Ending:
+        """An ending of `problem`, with its point or proof in the terms of `original`."""
         origin = np.zeros(self.problem.n)
         if isinstance(ending, NoValue):
             return NoValue(self._point_back(ending.x))
@@ -48,3 +49,26 @@ class Reformulation(ABC):
 
     def _point_back(self, x: Floats) -> Floats:
         return self.back(Iterate(x, np.zeros(self.problem.m), np.zeros(self.problem.n))).x
+
+
+class Chain(Reformulation):
+    """Any number of reformulations, each applied to the problem that the last one gave."""
+
+    def __init__(self, original: Problem, links: Sequence[Reformulation] = ()) -> None:
+        self.original, self._links = original, links
+        self.problem = links[-1].problem if links else original
+
+    def forward(self, iterate: Iterate) -> Iterate:
+        for link in self._links:
+            iterate = link.forward(iterate)
+        return iterate
+
+    def back(self, iterate: Iterate) -> Iterate:
+        for link in reversed(self._links):
+            iterate = link.back(iterate)
+        return iterate
+
+    def ending_back(self, ending: Ending) -> Ending:
+        for link in reversed(self._links):
+            ending = link.ending_back(ending)
+        return ending

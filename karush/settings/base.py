@@ -20,3 +20,13 @@ class MethodSettings(Settings):
     takes: ClassVar[str] = "any problem"
     # The cap on iterations where the caller sets none.
     iteration_limit: ClassVar[int] = 3000
+
+    @property
+    def may_be_scaled(self) -> bool:
+        """Whether the method may be given the problem in other units."""
+        return bool(getattr(self, "scaling", True) not in (False, "none"))
+
+    @property
+    def starts_as_typed(self) -> bool:
+        """Whether its settings or its history speak of the caller's own numbers."""
+        return False

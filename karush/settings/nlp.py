@@ -63,6 +63,19 @@ class Sqp(MethodSettings):
         return self
 
 
+class LevenbergMarquardt(MethodSettings):
+    """Damped Gauss-Newton steps in a trust region, with each variable scaled by its column."""
+
+    takes: ClassVar[str] = "sums of squares, with bounds but no other constraints"
+
+    name: Literal["levenberg_marquardt"] = "levenberg_marquardt"
+    """The method's name."""
+
+    @property
+    def may_be_scaled(self) -> bool:
+        return False  # It needs the residuals, and units are nothing to it.
+
+
 class _ElasticSettings(MethodSettings):
     initial_penalty: float = Field(default=1.0, gt=0, le=1e12)
     """The first weight μ of the violation in f + μ‖violation‖₁."""
@@ -155,6 +168,10 @@ class AugmentedLagrangian(GrowingPenalty):
     """The constraints' first shadow prices, signed as in a result: one number for all, a flat
     list, or a map from names as in `multipliers.constraints`. By default 0, or a warm start's."""
 
+    @property
+    def may_be_scaled(self) -> bool:
+        return self.scaling and self.initial_multipliers is None
+
 
 class Elimination(MethodSettings):
     """Removes the linear equalities as x = Y(AY)⁻¹b + Zu, and solves the smaller problem in u."""
@@ -175,6 +192,10 @@ class Elimination(MethodSettings):
             raise ValueError("basis 'qr' has no basic variables; set basis to 'lu' to name them")
         return self
 
+    @property
+    def starts_as_typed(self) -> bool:
+        return self.basic_variables is not None
+
 
 class Enumeration(MethodSettings):
     """Solves for every working set, records why each passes or fails, and keeps the best."""
@@ -184,3 +205,7 @@ class Enumeration(MethodSettings):
 
     name: Literal["enumeration"] = "enumeration"
     """The method's name."""
+
+    @property
+    def starts_as_typed(self) -> bool:
+        return True

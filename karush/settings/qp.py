@@ -14,6 +14,10 @@ _BASIS_SOLVERS = ("null_space", "reduced_cg")
 class QpSettings(MethodSettings):
     """A method with these settings is given the problem as matrices."""
 
+    @property
+    def starts_as_typed(self) -> bool:
+        return True
+
 
 class QpInteriorPoint(QpSettings):
     """Sparse Mehrotra predictor-corrector, with a final polish on the active set."""

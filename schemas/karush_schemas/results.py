@@ -44,15 +44,23 @@ def _descriptions(source: type) -> dict[str, str]:
     }
 
 
-def _fields_of(source: type, without: str = "") -> Callable[[type[Model]], type[Model]]:
-    """Give a model the fields of a library type. All but the `NotRequired` ones are required."""
+def _fields_of(
+    source: type, without: str = "", optional_after: str = ""
+) -> Callable[[type[Model]], type[Model]]:
+    """Give a model the fields of a library type.
+
+    All are required but the `NotRequired` ones, and those declared after `optional_after`, which
+    the results that an earlier release stored do not have.
+    """
 
     def derive(model: type[Model]) -> type[Model]:
         descriptions = _descriptions(source)
         fields: dict[str, Any] = {}
+        is_later = False
         for name, annotation in source.__annotations__.items():
             origin: Any = get_origin(annotation)
-            default: Any = None if origin is NotRequired else ...
+            default: Any = None if origin is NotRequired or is_later else ...
+            is_later = is_later or name == optional_after
             fields[name] = _in_json(annotation), Field(default, description=descriptions[name])
         fields.pop(without, None)
         derived = _IN_JSON[source] = create_model(
@@ -71,7 +79,7 @@ class Weights(Response): ...
 class Side(Response): ...
 
 
-@_fields_of(library.Certificate)
+@_fields_of(library.Certificate, optional_after="ray")
 class Certificate(Response): ...
 
 
@@ -84,7 +92,7 @@ class Iteration(Response):
     """One row of a job's history."""
 
 
-@_fields_of(library.Result, without="history")
+@_fields_of(library.Result, without="history", optional_after="history")
 class Result(Response): ...
 
 

@@ -183,6 +183,10 @@ def _summary(result: "Result") -> Iterator[str]:
     else:
         figures = ", ".join(f"{name} {getattr(certificate, name):.1e}" for name in RESIDUALS)
         yield f"{figures} (tolerance {certificate.tolerance:g})"
+        forward = certificate.forward_error
+        distance = "no isolated solution" if forward is None else f"forward error {forward:.1e}"
+        is_known = forward is not None or result.status == "optimal"
+        yield f"backward error {certificate.backward_error:.1e}" + f", {distance}" * is_known
         yield f"objective = {result.objective:.10g}"
         lines = (
             f"  {name}{list(place) or ''} = {value:.10g}"

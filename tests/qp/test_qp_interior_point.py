@@ -39,9 +39,9 @@ def test_the_polish_makes_a_weakly_active_bound_exact():
     assert polished.variables["x"] == pytest.approx([0, 0], abs=1e-14)
     assert polished.certificate.strict_complementarity is False
     assert polished.history[-1]["details"]["polish_rounds"] >= 1
-    plain = solve(problem, method={"name": METHOD, "polish": False})
+    plain = solve(problem, method={"name": METHOD, "polish": False}, history="iterates")
     assert plain.status == "optimal"
-    assert plain.variables["x"][0] > 1e-7
+    assert plain.history[-1]["x"][0] > 1e-7
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,9 @@ from karush.nlp.interior_point.newton import NewtonSolver, NewtonStep
 # A barrier problem counts as solved when its error is this many times μ (equation 7).
 _SOLVED = 10.0
 _SHRINK, _POWER = 0.2, 1.5
+# A weakly active side is only √μ from exact. So if the last barrier problem is solved and the
+# driver still wants more, the least μ falls by this factor, down to this.
+_DEEPER, _DEEPEST = 1e-2, 1e-17
 # Where the model is not convex the probe says little, so μ falls by no more than this factor,
 # and not far below the other errors.
 _NONCONVEX_CENTERING = 0.1
@@ -34,6 +37,8 @@ class BarrierWeight:
         self, newton: NewtonSolver, point: BarrierPoint, stuck: bool
     ) -> NewtonStep | None:
         """`stuck` says that the last step was too small to matter."""
+        if self.value <= self.least and self._form.bound_count and self._is_solved(point):
+            self.least = min(self.least, max(_DEEPEST, _DEEPER * self.least))
         if self._adaptive:
             self._choose_mode(point, stuck)
         if self.is_free:

@@ -16,7 +16,7 @@ SHOWN = 100
 WINDOW = 64 * 1024
 CERTIFICATE_FIELDS = (
     "valid", "tolerance", "feasibility", "stationarity", "complementarity", "gap",
-    "licq", "strict_complementarity", "second_order", "scope",
+    "licq", "strict_complementarity", "second_order", "scope", "backward_error", "forward_error",
 )  # fmt: skip
 
 Side = dict[str, str]

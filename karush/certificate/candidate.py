@@ -1,0 +1,136 @@
+"""A point with its multipliers, and what the problem alone says of it to first order."""
+
+from functools import cached_property
+
+import numpy as np
+
+from karush.certificate.activity import INACTIVE, Activity, find_activity
+from karush.certificate.backward import FLOOR, weigh
+from karush.certificate.neighbourhood import Neighbourhood, neighbourhood
+from karush.certificate.residuals import residuals
+from karush.certificate.units import natural_units, objective_constant
+from karush.core.arrays import Floats, Mask, largest
+from karush.core.iterate import Accuracy, Iterate
+from karush.core.problem import Evaluation, Problem
+from karush.core.sparse import Matrix
+from karush.core.tolerances import SUM_ROUNDING
+
+_NO_ROUNDING = np.zeros(0)
+# An objective near 0 counts as this share of its natural size.
+_LEAST_SHARE = 1e-3
+_FAR, _LARGE_FALL = 1e5, 1e-3
+# This many times its natural size, a variable's second derivatives may have underflowed.
+OUT_OF_RANGE = 1e50
+
+
+class Candidate:
+    """Evaluates the problem afresh at x; `y` and `z` are signed as for minimising."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        x: Floats,
+        y: Floats,
+        z: Floats,
+        accuracy: Accuracy,
+        evaluation: Evaluation | None = None,
+    ) -> None:
+        """`evaluation`, if given, is `problem.evaluate(x)` itself, and no method's copy of it."""
+        self.problem, self.accuracy = problem, accuracy
+        self.x, self.y, self.z = self.point = x, y, z
+        self.units = natural_units(problem)
+        self.evaluation = evaluation or problem.evaluate(x)
+        self.objective = self.evaluation.objective
+        self.hessian = problem.lagrangian_hessian(x, y)
+        self.balance = weigh(problem, self.point, self.evaluation, self.hessian, self.units)
+        rounding = _NO_ROUNDING if accuracy.absolute else SUM_ROUNDING * self.balance.sizes
+        self.residuals = residuals(problem, x, y, z, self.evaluation, accuracy.absolute, rounding)
+        self.valid = self.residuals.worst <= accuracy.tolerance
+        self.backward_error = self.balance.backward_error
+        # The larger of the measures that the tolerance applies to.
+        self.error = max(self.residuals.worst, 0.0 if accuracy.absolute else self.backward_error)
+
+    @property
+    def iterate(self) -> Iterate:
+        return Iterate(self.x, self.y, self.z, evaluation=self.evaluation)
+
+    @property
+    def is_feasible(self) -> bool:
+        """In any units. Where rounding alone fails `feasibility`, the point still counts."""
+        tolerance, violation = self.accuracy.tolerance, self.balance.primal
+        if self.residuals.feasibility > tolerance:
+            # Far enough out, rounding would excuse anything.
+            return violation <= SUM_ROUNDING and self.natural_violation <= tolerance
+        return violation <= tolerance or self.accuracy.absolute
+
+    @cached_property
+    def extent(self) -> float:
+        """How many times its natural size the furthest variable is."""
+        return largest(self.x / self.units.variables)
+
+    @property
+    def is_running_away(self) -> bool:
+        """Far out, a residual too small to count may still promise a large fall further out."""
+        if not (self.extent > _FAR and self.is_feasible):
+            return False
+        far = self.x * (np.abs(self.x) > _FAR * self.units.variables)
+        pull = -float(self.balance.remainder @ far)
+        return pull > _LARGE_FALL * abs(self.objective) or self.extent > OUT_OF_RANGE
+
+    @property
+    def natural_violation(self) -> float:
+        """The largest violation of a row, as a share of the row's natural size."""
+        problem, rows = self.problem, self.evaluation.rows
+        return largest((rows - rows.clip(problem.row_lower, problem.row_upper)) / self.units.rows)
+
+    @cached_property
+    def around(self) -> Neighbourhood:
+        return self.around_with(self.hessian)
+
+    def around_with(self, hessian: Matrix) -> Neighbourhood:
+        functions, cancelled = self.problem.functions, hessian.values
+        if not functions.is_quadratic and self.y[~functions.linear_rows].any():
+            # Uneven weights keep the rows' curvatures from cancelling each other too.
+            cancelled = functions.hessian(
+                self.x, 0.0, self.y * (1 + np.arange(len(self.y)) % 7 / 7)
+            )
+        return neighbourhood(self.point, self.evaluation, hessian, cancelled, self.units)
+
+    @cached_property
+    def activity(self) -> Activity:
+        tolerance = self.accuracy.tolerance
+        return find_activity(self.problem, self.point, self.evaluation, self.around, tolerance)
+
+    @cached_property
+    def supported(self) -> Mask:
+        """The sides that bind, and the active ones that have any multiplier at all."""
+        weighted = np.concatenate([self.y, self.z]) != 0
+        supported: Mask = self.activity.binding | (weighted & (self.activity.sides != INACTIVE))
+        return supported
+
+    @cached_property
+    def noise(self) -> float:
+        """How far rounding may move the Lagrangian's value near this point."""
+        terms = abs(self.objective) + float(self.around.forces @ np.abs(self.x))
+        return SUM_ROUNDING * (terms + FLOOR * self.units.objective)
+
+    @cached_property
+    def margin(self) -> float:
+        """By how much another point's objective must differ to be truly better or worse."""
+        size = min(abs(self.objective), abs(self.objective - objective_constant(self.problem)))
+        margin = self.accuracy.tolerance * (size + _LEAST_SHARE * self.units.objective) + self.noise
+        return margin if np.isfinite(margin) else 0.0
+
+    def rise_at(self, x: Floats) -> float:
+        """The change in the Lagrangian from here to x, with the multipliers as they are."""
+        objective, rows = self.problem.functions.values(x)
+        return float(objective - self.objective - self.y @ (rows - self.evaluation.rows))
+
+    def stays_feasible(self, x: Floats, held: Mask) -> bool:
+        """Whether no row but those of `held` is further beyond a side at x than it is here."""
+        problem, here = self.problem, self.evaluation.rows
+        rows, room = problem.functions.values(x)[1], SUM_ROUNDING * self.around.widths
+        inside = (rows >= np.minimum(problem.row_lower, here) - room) & (
+            rows <= np.maximum(problem.row_upper, here) + room
+        )
+        return bool((inside | held[: problem.m]).all())

@@ -1,0 +1,100 @@
+"""Rounds an iterate to the answer that it is nearing: onto its bounds, and with exact zeros.
+
+A method leaves 1e-9 where the solution has 0, and relative to itself that is wholly wrong. Whatever
+is tried here is only a guess, which the certificate then checks like any other point.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from karush.certificate.audit import Audit
+from karush.certificate.units import Units
+from karush.core.arrays import Floats, kernel
+from karush.core.iterate import Accuracy, Iterate
+from karush.core.problem import Problem, Sides
+
+# Numbers below these shares of their size are tried as zeros.
+_DUST_LEVELS = (1e-10, 1e-7, 1e-5, 1e-3)
+_NEAR_A_BOUND = 1e-4
+
+
+def judged(problem: Problem, iterate: Iterate, units: Units, accuracy: Accuracy) -> Audit:
+    """The audit of the iterate, or of a rounding of it that is more exact."""
+    x, y, z = iterate.x, iterate.y, iterate.z
+    evaluation = iterate.evaluation or problem.evaluate(x)
+    best: Audit | None = None
+    for rounded in _roundings(problem, iterate, evaluation.rows, units):
+        if rounded is None:
+            audit = Audit(problem, x, y, z, accuracy)
+        else:
+            audit = with_bound_prices(problem, *rounded, accuracy)
+            bought = abs(float(y @ (audit.evaluation.rows - evaluation.rows)))
+            if not audit.objective <= evaluation.objective + 2 * bought + audit.margin:
+                continue
+        if audit.fault is None:
+            return audit
+        if best is None or (not audit.valid, audit.error) < (not best.valid, best.error):
+            best = audit
+        if best.is_stationary and best.fault != "moving":
+            break
+    assert best is not None, "the iterate itself is always among the roundings"
+    return best
+
+
+def with_bound_prices(problem: Problem, x: Floats, y: Floats, accuracy: Accuracy) -> Audit:
+    """The multiplier of a variable on its bound is whatever the gradient leaves over."""
+    evaluation = problem.evaluate(x)
+    z = evaluation.gradient - evaluation.jacobian.transposed_times(y)
+    _keep_on_bounds(x, problem.lower, problem.upper, z)
+    return Audit(problem, x, y, z, accuracy, evaluation)
+
+
+def _roundings(
+    problem: Problem, iterate: Iterate, rows: Floats, units: Units
+) -> Iterator[tuple[Floats, Floats] | None]:
+    """Each distinct x and y. None stands for the iterate as it is."""
+    sizes = units.variables, units.rows, units.objective
+    point, zeros = (iterate.x, iterate.y, iterate.z), -1
+    for dust in (0.0, *_DUST_LEVELS):
+        x, y = _rounded(point, rows, problem.sides, sizes, dust)
+        if (count := len(x) + len(y) - np.count_nonzero(x) - np.count_nonzero(y)) > zeros:
+            zeros = int(count)
+            yield x, y
+        if dust == 0:
+            yield None
+
+
+@kernel
+def _rounded(
+    point: tuple[Floats, Floats, Floats],
+    rows: Floats,
+    sides: Sides,
+    units: tuple[Floats, Floats, float],
+    dust: float,
+) -> tuple[Floats, Floats]:
+    """Of a side's distance and its multiplier, the relatively smaller becomes 0."""
+    x, y, z, objective = point[0].copy(), point[1].copy(), point[2], units[2]
+    for j in range(len(x)):
+        bound, size = sides[0][j] if z[j] > 0 else sides[1][j], max(units[0][j], abs(x[j]))
+        if z[j] != 0 and abs(x[j] - bound) < size * min(
+            _NEAR_A_BOUND, abs(z[j]) * size / objective
+        ):
+            x[j] = bound
+        elif abs(x[j]) < dust * units[0][j] and sides[0][j] <= 0 <= sides[1][j]:
+            x[j] = 0.0
+    for i in range(len(y)):
+        side, size = sides[2][i] if y[i] > 0 else sides[3][i], units[1][i]
+        slack = 0.0 if sides[2][i] == sides[3][i] else np.sign(y[i]) * (rows[i] - side)
+        if abs(y[i]) * size / objective < max(dust, slack / max(size, abs(rows[i]))) or np.isinf(
+            side
+        ):
+            y[i] = 0.0
+    return x, y
+
+
+@kernel
+def _keep_on_bounds(x: Floats, lower: Floats, upper: Floats, z: Floats) -> None:
+    for j in range(len(x)):
+        if x[j] != (lower[j] if z[j] > 0 else upper[j]):
+            z[j] = 0.0

@@ -1,0 +1,135 @@
+"""Fits the logarithms of sizes to relations between them (after Curtis and Reid 1972).
+
+A relation says that size[result] ≈ factor · size[left]^p · size[right]^q. A change of units moves
+every logarithm in the fit by just that change, so the sizes found favour no units of their own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from karush.core.arrays import Floats, Indices, kernel
+
+# A relation that misses by more than this many powers of two counts less, as in Huber's loss.
+_OUTLIER = 3.0
+_ROUNDS, _STEPS, _SWEEPS = 3, 12, 30
+_SETTLED = 0.05
+
+
+class Relations(NamedTuple):
+    """One row each. A size that is simply known has p = q = 0."""
+
+    nodes: Indices  # result, left, right
+    numbers: NDArray[np.float32]  # p, q, log₂ factor, weight
+
+
+def empty_relations(count: int) -> Relations:
+    return Relations(np.empty((count, 3), np.int32), np.empty((count, 4), np.float32))
+
+
+@kernel
+def relate(
+    relations: Relations,
+    count: int,
+    nodes: tuple[int, int, int],
+    powers: tuple[float, float],
+    factor: float,
+    weight: float,
+) -> int:
+    """Write relation number `count`, unless its factor says nothing. Gives the new count."""
+    if not 0 < abs(factor) < np.inf:
+        return count
+    for place in range(3):
+        relations.nodes[count, place] = nodes[place]
+    numbers = relations.numbers
+    numbers[count, 0], numbers[count, 1] = powers
+    numbers[count, 2], numbers[count, 3] = np.log2(abs(factor)), weight
+    return count + 1
+
+
+@kernel
+def fitted_logarithms(relations: Relations, count: int, size: int) -> Floats:
+    """Reweighted least squares, by conjugate gradients with the diagonal as preconditioner."""
+    nodes, numbers = relations
+    logs = _propagated(relations, count, size)
+    weights, product = np.empty(count, np.float32), np.empty(size)
+    for _ in range(_ROUNDS):
+        slope, diagonal = np.zeros(size), np.full(size, 1e-30)
+        for k in range(count):
+            c, a, b, p, q = nodes[k, 0], nodes[k, 1], nodes[k, 2], numbers[k, 0], numbers[k, 1]
+            miss = p * logs[a] + q * logs[b] + numbers[k, 2] - logs[c]
+            weights[k] = weight = numbers[k, 3] * _OUTLIER / max(_OUTLIER, abs(miss))
+            slope[a] -= weight * miss * p
+            slope[b] -= weight * miss * q
+            slope[c] += weight * miss
+            diagonal[a] += weight * p * p
+            diagonal[b] += weight * q * q
+            diagonal[c] += weight
+        direction, previous, travelled = np.zeros(size), 1.0, 0.0
+        for _ in range(_STEPS):
+            norm = 0.0
+            for i in range(size):
+                norm += slope[i] ** 2 / diagonal[i]
+            for i in range(size):
+                direction[i] = slope[i] / diagonal[i] + norm / previous * direction[i]
+                product[i] = 0.0
+            previous, curvature = norm, 0.0
+            for k in range(count):
+                c, a, b, p, q = nodes[k, 0], nodes[k, 1], nodes[k, 2], numbers[k, 0], numbers[k, 1]
+                change = p * direction[a] + q * direction[b] - direction[c]
+                pull = weights[k] * change
+                curvature += pull * change
+                product[a] += pull * p
+                product[b] += pull * q
+                product[c] -= pull
+            if not curvature > 1e-12:
+                break
+            length, move = norm / curvature, 0.0
+            for i in range(size):
+                logs[i] += length * direction[i]
+                slope[i] -= length * product[i]
+                move = max(move, abs(length * direction[i]))
+            travelled += move
+            if move < _SETTLED:
+                break
+        if travelled < _OUTLIER:
+            break
+    return logs
+
+
+@kernel
+def _propagated(relations: Relations, count: int, size: int) -> Floats:
+    """A first guess, spread outwards from the known sizes. Weak relations speak last."""
+    nodes, numbers = relations
+    logs, known = np.zeros(size), np.zeros(size, np.bool_)
+    totals, weights = np.zeros(size), np.zeros(size)
+    waiting, enough = np.arange(count, dtype=np.int32), 0.9
+    for _ in range(_SWEEPS):
+        left = 0
+        for place in range(count):
+            k = waiting[place]
+            c, a, b, p, q = nodes[k, 0], nodes[k, 1], nodes[k, 2], numbers[k, 0], numbers[k, 1]
+            if a == b:
+                p, q = p + q, np.float32(0.0)
+            open_a, open_b = p != 0 and not known[a], q != 0 and not known[b]
+            unknowns = open_a + open_b + (not known[c])
+            if unknowns > 1:
+                waiting[left] = k
+                left += 1
+            elif unknowns == 1:
+                miss = p * logs[a] + q * logs[b] + numbers[k, 2] - logs[c]
+                node, power = (a, p) if open_a else (b, q) if open_b else (c, np.float32(-1.0))
+                totals[node] -= numbers[k, 3] * miss / power
+                weights[node] += numbers[k, 3]
+        count, found = left, False
+        for i in range(size):
+            if not known[i] and weights[i] > enough:
+                logs[i], known[i], found = totals[i] / weights[i], True, True
+        if not found and enough == 0:
+            break
+        enough = 0.9 if found else 0.0
+    for i in range(size):
+        if not known[i] and weights[i] > 0:
+            logs[i] = totals[i] / weights[i]
+    return logs
