@@ -40,7 +40,8 @@ def page_of(client, service):
 def test_an_optimal_job(page_of):
     job, response, text = page_of(POLYGON, history="iterates")
     assert job.result.message in text["verdict"]
-    assert text["certificate"].count("1e-06 ✓ yes") == 4
+    assert text["certificate"].count("1e-06 ✓ yes") == 5
+    assert "backward error" in text["certificate"] and "Forward error" in text["certificate"]
     assert "x 1.4 0 y 1.7 0" in text["variables"]
     assert re.search(r"roof x - 2\*y >= -2 \S+ 0.8 lower c1", text["constraints"])
     assert "10⁻" in text["residuals"] and "feasible region" in text["picture"]
