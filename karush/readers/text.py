@@ -1,73 +1,15 @@
-"""Undoes the ways in which a file gets saved: gzip, byte-order marks and other encodings."""
+"""Undoes the ways in which text gets saved: byte-order marks and other encodings."""
 
 import codecs
-import gzip
-import io
-import zlib
-from collections.abc import Iterator
 
-from karush.core.errors import InvalidProblemError, LimitExceededError
-from karush.core.interrupts import checkpoint
-from karush.core.limits import Limits
+from karush.core.errors import InvalidProblemError
 
-GZIP_MAGIC = b"\x1f\x8b"
-_PIECE = 1 << 20
-# Past this size the pieces are only counted, so that a refusal costs little memory.
-_KEPT_WHILE_COUNTING = 32 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-def is_zipped(content: bytes) -> bool:
-    return content.startswith(GZIP_MAGIC)
-
-
-def unzip(content: bytes, limits: Limits) -> bytes:
-    """The content itself, or what it holds if it is gzip."""
-    if not is_zipped(content):
-        return content
-    kept, size = [], 0
-    for piece in unzipped_pieces(content, limits):
-        size += len(piece)
-        if size <= _KEPT_WHILE_COUNTING:
-            kept.append(piece)
-    if size <= _KEPT_WHILE_COUNTING:
-        return b"".join(kept)
-    kept.clear()
-    return b"".join(_pieces(content, size))
-
-
-def unzipped_pieces(content: bytes, limits: Limits) -> Iterator[bytes]:
-    """What zipped content holds, a megabyte at a time. The gateway skims a request this way."""
-    size = 0
-    for piece in _pieces(content, _PIECE):
-        size += len(piece)
-        if size > limits.unzipped_bytes:
-            raise LimitExceededError(
-                f"The file unzips to more than the limit of {limits.unzipped_bytes:,} bytes."
-            )
-        yield piece
-
-
-def beginning(content: bytes, size: int) -> bytes:
-    """The first bytes of the content, unzipped if it is gzip."""
-    return next(_pieces(content, size), b"") if content.startswith(GZIP_MAGIC) else content[:size]
-
-
-def _pieces(content: bytes, size: int) -> Iterator[bytes]:
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-            while piece := file.read(size):
-                checkpoint()
-                yield piece
-    except (OSError, EOFError, zlib.error) as error:
-        raise InvalidProblemError(
-            f"The gzip file is damaged or cut short ({error}). Compress it again."
-        ) from None
 
 
 def as_utf8(content: bytes, *, partial: bool = False) -> bytes:

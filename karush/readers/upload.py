@@ -6,7 +6,8 @@ from typing import Literal
 
 from karush.core.errors import InvalidProblemError
 from karush.core.limits import Limits
-from karush.readers.text import as_utf8, beginning, unzip
+from karush.readers.compression import beginning, is_zipped, unzip
+from karush.readers.text import as_utf8
 
 Format = Literal["json", "nl", "mps", "lp"]
 
@@ -36,13 +37,11 @@ _OPENING = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _ARCHIVES = {
-    b"PK\x03\x04": "a zip archive",
-    b"BZh": "compressed with bzip2",
-    b"\xfd7zXZ": "compressed with xz",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"7z\xbc\xaf": "a 7-Zip archive",
-    b"\x1f\x8b": "compressed twice",
 }
+_SEND_INSTEAD = "Send it plain, or compressed once with gzip, bzip2, xz or zip."
+_COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zip)$")
 _SNIFFED = 4096
 
 
@@ -51,11 +50,13 @@ def unpack(upload: Upload, limits: Limits) -> tuple[Format, bytes]:
     content = unzip(upload.content, limits)
     if _BINARY_NL.match(content):
         return "nl", content
+    if is_zipped(content):
+        raise InvalidProblemError(f"The file is compressed twice. {_SEND_INSTEAD}")
     for magic, kind in _ARCHIVES.items():
         if content.startswith(magic):
-            raise InvalidProblemError(f"The file is {kind}. Send it plain, or gzipped once.")
+            raise InvalidProblemError(f"The file is {kind}. {_SEND_INSTEAD}")
     if content[257:263] in (b"ustar\0", b"ustar "):
-        raise InvalidProblemError("The file is a tar archive. Send it plain, or gzipped once.")
+        raise InvalidProblemError(f"The file is a tar archive. {_SEND_INSTEAD}")
     content = as_utf8(content)
     if not content or content.isspace():
         raise InvalidProblemError("The file is empty.")
@@ -77,4 +78,4 @@ def may_be_json(upload: Upload) -> bool:
 def _format(name: str, content: bytes) -> Format | None:
     if opening := _OPENING.match(content):
         return _EXTENSIONS[str(opening.lastgroup)]
-    return _EXTENSIONS.get(name.strip().lower().removesuffix(".gz").rpartition(".")[2])
+    return _EXTENSIONS.get(_COMPRESSED_SUFFIX.sub("", name.strip().lower()).rpartition(".")[2])

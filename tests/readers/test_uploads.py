@@ -1,12 +1,18 @@
+import bz2
 import gzip
+import io
 import json
+import lzma
+import random
 import tracemalloc
+import zipfile
+from contextlib import suppress
 
 import pytest
 
 from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush.core.limits import Limits
-from karush.readers import Upload, parse_json, read, read_request
+from karush.readers import Upload, compression, parse_json, read, read_request
 from tests.readers.builders import FIXED_MPS, LP, contents
 
 QP = {"type": "qp", "q": [1, 2], "A": [[1, 1]], "row_lower": [1]}
@@ -34,6 +40,18 @@ SAMPLES = {
     "json": json.dumps({"problem": QP}, indent=1) + "\n",
     "nl": NL,
 }
+
+
+def zipped(content, *others, method=zipfile.ZIP_DEFLATED):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method) as archive:
+        archive.writestr("models/plan", content)
+        for name in others:
+            archive.writestr(name, "")
+    return buffer.getvalue()
+
+
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, zipped]
 SAVED = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
@@ -45,6 +63,12 @@ SAVED = {
     "tabs": lambda text: text.replace(" ", "\t").encode(),
     "no final newline": lambda text: text.rstrip().encode(),
     "gzip of utf-16": lambda text: gzip.compress(text.encode("utf-16")),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz in two streams": lambda text: b"".join(
+        lzma.compress(part.encode(), preset=0) + bytes(4) for part in (text[:9], text[9:])
+    ),
+    "zip": lambda text: zipped(text),
+    "zip from macOS": lambda text: zipped(text, "models/", "__MACOSX/models/._plan"),
 }
 
 
@@ -67,6 +91,8 @@ def test_paths_are_read(tmp_path):
 def test_a_request_is_told_from_a_model_file():
     request = {"problem": QP, "options": {"tolerance": 1e-8}}
     assert read_request(Upload("a", gzip.compress(json.dumps(request).encode("utf-16")))) == request
+    for pack in PACKERS:
+        assert read_request(Upload("a", pack(json.dumps(request).encode()))) == request
     assert read_request(Upload("a.json", json.dumps(QP).encode())) == {"problem": QP}
     assert read_request(Upload("a.json", FIXED_MPS.encode())) is None
 
@@ -76,11 +102,16 @@ def test_a_request_is_told_from_a_model_file():
     [
         (b" \n", "empty"),
         (b"hello", "no known format"),
-        (b"PK\x03\x04rest", "zip archive"),
+        (b"PK\x03\x04rest", "zip file is damaged"),
+        (zipped(LP, "notes.txt"), "holds 2 files"),
+        (zipped(LP, *map(str, range(200))), "many files"),
+        (zipped(LP, method=zipfile.ZIP_BZIP2), "Deflate"),
+        (zipped(gzip.compress(LP.encode())), "compressed twice"),
         (gzip.compress(FIXED_MPS.encode())[:-12], "cut short"),
         (FIXED_MPS.encode("utf-16")[:-1], "cut short"),
         (b"[1]", "holds a request"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_no_problem_file_is_named(content, words):
     with pytest.raises(InvalidProblemError, match=words):
@@ -96,6 +127,38 @@ def test_a_small_gzip_of_much_is_refused_in_little_memory():
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("pack", PACKERS[:3])
+def test_an_oversized_file_is_refused_long_before_the_limit_is_unpacked(pack):
+    with pytest.raises(LimitExceededError, match="fold as it starts"):
+        read(Upload("a", pack(bytes(1 << 22)) * 600))
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_the_limit_on_unzipped_bytes_is_exact(pack):
+    upload = Upload("a", pack(LP.encode()))
+    assert read(upload, limits=Limits(unzipped_bytes=len(LP))).n == 2
+    with pytest.raises(LimitExceededError, match="unzips"):
+        read(upload, limits=Limits(unzipped_bytes=len(LP) - 1))
+
+
+def test_the_size_that_a_gzip_file_states_is_believed(monkeypatch):
+    monkeypatch.setattr(compression, "_KEPT_WHILE_COUNTING", 1000)
+    content = gzip.compress(random.Random(0).randbytes(200_000))
+    with pytest.raises(LimitExceededError, match="stated at its end"):
+        read(Upload("a", content), limits=Limits(unzipped_bytes=150_000))
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_a_damaged_archive_is_refused_or_read_whole(pack):
+    whole, chance = pack(LP.encode()), random.Random(0)
+    for at in range(6, len(whole)):
+        with pytest.raises(InvalidProblemError):
+            read(Upload("a", whole[:at]))
+        changed = whole[:at] + bytes([chance.randrange(256)]) + whole[at + 1 :]
+        with suppress(InvalidProblemError):
+            assert compression.unzip(changed, Limits()) == LP.encode()
 
 
 def test_a_large_gzip_within_the_limit_is_read_whole():
