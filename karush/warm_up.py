@@ -30,6 +30,7 @@ _DENSE = {
     "upper": 1,
 }
 _MPS = Upload("tiny.mps", b"NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
+_LP = Upload("tiny.lp", b"min\n cost\nst\n cost >= 1\nend\n")
 _NL = Upload("tiny.nl", b"g\n1 0 1\n" + b"0 0\n" * 8 + b"O0 0\no77\nv0\nb\n3\n")
 
 # Each problem and method is here because it reaches a kernel that the others do not.
@@ -44,6 +45,7 @@ _EXERCISES: list[tuple[Source, Any]] = [
     (_QUADRATIC, "active_set"),
     ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1], "row_upper": [1]}, "sqp"),
     (_MPS, "auto"),
+    (_LP, "auto"),
     (_NL, "auto"),
 ]
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
+from karush.core.discrete import Discrete
 from karush.core.names import Names
 from karush.core.sparse import Matrix, Pattern
 
@@ -74,6 +75,7 @@ class Problem:
     constraint_names: Names
     sense: int = 1
     warnings: list[str] = field(default_factory=list)
+    discrete: Discrete | None = None
 
     def __post_init__(self) -> None:
         self.lower, self.upper = _sides(self.lower, self.upper)

@@ -1,9 +1,11 @@
 """Checks that every format shares."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from karush.core.arrays import Floats
 from karush.core.errors import InvalidProblemError, LimitExceededError
@@ -11,6 +13,12 @@ from karush.core.limits import Limits
 from karush.core.names import Shape
 from karush.core.problem import Problem
 from karush.readers.numbers import flatten
+
+
+def some(items: Sequence[Any] | NDArray[Any], name: Callable[[Any], str] = str) -> str:
+    """The names of the first few of many things."""
+    more = f" and {len(items) - 3:,} more" if len(items) > 3 else ""
+    return ", ".join(name(item)[:200] for item in items[:3]) + more
 
 
 def check_size(variables: int, constraints: int, limits: Limits) -> None:

@@ -10,9 +10,11 @@ from karush.core.limits import Limits
 from karush.core.problem import Problem
 from karush.readers.checks import check_sides
 from karush.readers.formula import read_formulas
+from karush.readers.lp import read_lp
 from karush.readers.matrices import read_qp
-from karush.readers.mps import read_lp, read_mps
+from karush.readers.mps import read_mps
 from karush.readers.nl import read_nl
+from karush.readers.relaxation import relaxed
 from karush.readers.specs import FormulaSpec, QpSpec, validate
 from karush.readers.strict_json import parse_json
 from karush.readers.upload import Upload, may_be_json, unpack
@@ -33,7 +35,7 @@ def read(
     if isinstance(source, str | os.PathLike):
         source = _load(Path(source))
     if isinstance(source, Upload):
-        problem = _read_file(source, relax_integers, limits)
+        problem = _read_file(source, limits)
     elif isinstance(source, Problem):
         problem = source
     else:
@@ -41,7 +43,7 @@ def read(
     if problem.n == 0:
         raise InvalidProblemError("The problem has no variables.")
     check_sides(problem)
-    return problem
+    return relaxed(problem, relax_integers)
 
 
 def read_request(upload: Upload, limits: Limits = _DEFAULT_LIMITS) -> dict[str, Any] | None:
@@ -70,13 +72,13 @@ def _request(content: bytes, limits: Limits) -> dict[str, Any]:
     return body if "problem" in body else {"problem": body}
 
 
-def _read_file(upload: Upload, relax_integers: bool, limits: Limits) -> Problem:
+def _read_file(upload: Upload, limits: Limits) -> Problem:
     kind, content = unpack(upload, limits)
     if kind == "json":
         return _read_spec(_request(content, limits)["problem"], limits)
     if kind == "nl":
-        return read_nl(content.lstrip(), relax_integers=relax_integers, limits=limits)
-    return (read_lp if kind == "lp" else read_mps)(content, relax_integers, limits)
+        return read_nl(content.lstrip(), limits)
+    return (read_lp if kind == "lp" else read_mps)(content, limits)
 
 
 def _read_spec(given: Any, limits: Limits) -> Problem:

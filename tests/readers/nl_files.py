@@ -4,6 +4,7 @@ import struct
 
 from karush.core.limits import Limits
 from karush.readers.nl import read_nl
+from karush.readers.relaxation import relaxed
 
 
 def lines(text):
@@ -70,4 +71,4 @@ def as_binary(text, order="<"):
 
 def read(content, relax_integers=False, **limits):
     content = content.encode() if isinstance(content, str) else content
-    return read_nl(content, relax_integers=relax_integers, limits=Limits(**limits))
+    return relaxed(read_nl(content, Limits(**limits)), relax_integers)

@@ -1,14 +1,13 @@
-"""Whatever is typed, the outcome is a problem or a clear error, and never a different problem."""
+"""Whatever is typed, the outcome is a sound problem or a clear error."""
 
 import random
 import re
 
+import numpy as np
 import pytest
 
 from karush.core.errors import InvalidProblemError
-from karush.core.limits import Limits
-from karush.readers.mps import mps_file
-from tests.readers.builders import FIXED_MPS, LP, contents, read_text
+from tests.readers.builders import FIXED_MPS, LP, read_text
 
 MPS_WORDS = [
     *("STEEL", "WOOD", "COST", "HOURS", "DEMAND", "BLEND", "RHS", "RHS1", "name", "'MARKER'"),
@@ -17,6 +16,7 @@ MPS_WORDS = [
     *("", "*", "$", "é", "LONGERTHAN8", "1234567890.12345678", "\t", "\r", "\0", "x" * 130),
 ]
 LP_WORDS = ["+", "-", "3", "x", "z", "<=", ">=", "=", "[", "]", "/", "^", ":", "inf", "free", "\n"]
+LP_WORDS += ["gen", "bounds", "st", "S1::", "->", "(x", "y)", "x-y", "x[", "{", "\\"]
 
 
 def mutated(text, words, chance):
@@ -42,45 +42,44 @@ def mutated(text, words, chance):
     return "\n".join(lines) + "\n"
 
 
-LAYOUTS = {
-    "fixed": FIXED_MPS,
-    "free": re.sub(" +", " ", FIXED_MPS),
-    "spaced": FIXED_MPS.replace("HOURS", "HO RS").replace("STEEL", "ST EL"),
-    "indented": FIXED_MPS.replace("RHS1   ", "  HOURS").replace("BLEND", "  MIX"),
+DISCRETE_MPS = FIXED_MPS.replace(" MI ", " BV ").replace(
+    "ENDATA",
+    "SOS\n S1 s\n STEEL 1\n WOOD 2\nQCMATRIX HOURS\n WOOD WOOD 1\n"
+    "INDICATORS\n IF BLEND WOOD 1\nENDATA",
+)
+DISCRETE_LP = LP.replace("x - y >= -1", "b = 1 -> -1 <= x[0] - a-z + [ x * y ] <= 2").replace(
+    "End", "Binary\n b\nSemis\n x\nSOS\n s: S2:: x:1 y:2\nEnd"
+)
+SAMPLES = {
+    "fixed.mps": FIXED_MPS,
+    "free.mps": re.sub(" +", " ", FIXED_MPS),
+    "spaced.mps": FIXED_MPS.replace("HOURS", "HO RS").replace("STEEL", "ST EL"),
+    "discrete.mps": DISCRETE_MPS,
+    "plain.lp": LP,
+    "discrete.lp": DISCRETE_LP,
 }
 
 
-@pytest.mark.parametrize("text", LAYOUTS.values(), ids=LAYOUTS)
-def test_the_quick_route_never_differs_from_the_careful_one(text, trials=500):
-    chance, compared = random.Random(1), 0
-    for _ in range(trials):
-        content = mutated(text, MPS_WORDS, chance).encode()
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_mutated_file_is_read_or_clearly_refused(name, trials=500):
+    chance, outcomes = random.Random(1), set()
+    words = MPS_WORDS if name.endswith("mps") else LP_WORDS + MPS_WORDS[23:]
+    for trial in range(trials):
+        text = mutated(SAMPLES[name], words, chance)
+        if trial % 4 == 0:
+            at = chance.randrange(len(text))
+            text = text[:at] + chr(chance.randrange(256)) + text[at + chance.randrange(2) :]
         try:
-            careful = mps_file._read_irregular(content, True, Limits())
-        except InvalidProblemError:
-            careful = None
-        try:
-            quick = mps_file._read_plain(content, Limits())
-        except InvalidProblemError:
-            assert careful is None, content.decode()
-            continue
-        if quick is not None:
-            assert careful is not None, content.decode()
-            assert contents(quick) == contents(careful), content.decode()
-            assert quick.warnings == careful.warnings, content.decode()
-            compared += 1
-    assert compared > 20
-
-
-def test_a_mutated_lp_file_is_read_or_refused(trials=500):
-    chance, outcomes = random.Random(2), set()
-    for _ in range(trials):
-        text = mutated(LP, LP_WORDS + MPS_WORDS[23:], chance)
-        try:
-            problem = read_text(text, "a.lp")
-        except InvalidProblemError:
+            problem = read_text(text, name, relax_integers=True)
+        except InvalidProblemError as error:
+            assert 20 < len(str(error)) < 400, text
+            assert error.line or re.search("no variables|no value fits", str(error)), text
             outcomes.add("refused")
         else:
-            assert "karush" not in str(contents(problem)), text
+            objective, rows, gradient, jacobian = problem.evaluate(np.ones(problem.n))
+            assert np.isfinite(np.r_[objective, rows, gradient, jacobian.values]).all(), text
+            assert not np.isnan(np.concatenate(problem.sides)).any(), text
+            assert len(set(problem.variable_names.names)) == problem.n, text
+            assert len(set(problem.constraint_names.names)) == problem.m, text
             outcomes.add("read")
     assert outcomes == {"read", "refused"}

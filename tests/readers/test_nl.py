@@ -172,3 +172,10 @@ def test_a_file_written_by_pyomo(tmp_path, form, labels):
     slopes = [differentiate(body, wrt_list=written.variables) for body in bodies]
     np.testing.assert_allclose([objective, *rows], [pyo.value(body) for body in bodies])
     np.testing.assert_allclose([gradient, *jacobian.dense()], slopes, atol=1e-12)
+
+
+def test_logistic_and_signpow():
+    problem = read(objective_only("o0 o79 v0 o80 v1 n1.5"))
+    objective, _, gradient, _ = problem.evaluate(np.array([np.log(3), -4.0]))
+    assert objective == pytest.approx(0.75 - 8)
+    assert gradient == pytest.approx([0.75 * 0.25, 3])

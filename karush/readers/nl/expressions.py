@@ -14,15 +14,13 @@ from karush.readers.nl.scanner import (
     NODES,
     ROOM,
     TEXT,
-    Bytes,
-    Cursor,
-    Fault,
     end_line,
     read_bits,
     read_index,
     read_letter,
     read_real,
 )
+from karush.readers.scanning import Bytes, Cursor, Fault
 
 MISSING = -1
 CALL, LONG, NUMBER, OPERATION, SHORT, VARIABLE = b"flnosv"

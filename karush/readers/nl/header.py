@@ -10,16 +10,8 @@ from karush.core.limits import Limits
 from karush.expression.bare import bare_kernel, wide
 from karush.readers.nl import scanner
 from karush.readers.nl.expressions import IMPORTED
-from karush.readers.nl.scanner import (
-    NEWLINE,
-    POSITION,
-    RETURN,
-    Bytes,
-    Cursor,
-    at_line_end,
-    end_line,
-    read_index,
-)
+from karush.readers.nl.scanner import POSITION, at_line_end, end_line, read_index
+from karush.readers.scanning import NEWLINE, RETURN, Bytes, Cursor
 
 LINES, MOST_FIELDS = 9, 10
 COMPLEMENTARITY = "Complementarity constraints are not supported"
@@ -33,9 +25,10 @@ class Header(NamedTuple):
     constraints: int
     objectives: int
     defined_variables: int
-    integers: int
     jacobian_entries: int
     gradient_entries: int
+    # For each group of variables: where it ends, and how many integers come last in it.
+    integer_groups: list[tuple[int, int]]
 
 
 def read_header(data: Bytes, cursor: Cursor, limits: Limits) -> Header:
@@ -47,8 +40,11 @@ def read_header(data: Bytes, cursor: Cursor, limits: Limits) -> Header:
         )
     table = np.zeros((LINES, MOST_FIELDS), np.int64)
     _read_table(data, cursor, table)
-    sizes, nonlinear, _, _, functions, discrete, entries, _, defined = table.tolist()
-    header = Header._make([*sizes[:3], sum(defined), sum(discrete), *entries[:2]])
+    sizes, nonlinear, _, curved, functions, discrete, entries, _, defined = table.tolist()
+    in_rows, in_objectives, in_both = curved[:3]
+    ends = in_both, in_rows, max(in_rows, in_objectives), sizes[0]
+    groups = list(zip(ends, [*discrete[2:5], discrete[0] + discrete[1]], strict=True))
+    header = Header._make([*sizes[:3], sum(defined), *entries[:2], groups])
 
     for count, refusal in (
         (sizes[5], LOGICAL),
@@ -67,10 +63,15 @@ def read_header(data: Bytes, cursor: Cursor, limits: Limits) -> Header:
                 f"The header claims {count:,} {noun}, more than the limit of {limit:,}."
             )
     # Each thing counted takes at least a byte of its own.
-    if sum(header) - header.integers > len(data):
+    if sum(header[:-1]) > len(data):
         raise InvalidProblemError(
             f"The header promises more than {len(data):,} bytes can hold: "
             "the file may have been cut short."
+        )
+    if any(count and not count <= end <= header.variables for end, count in groups):
+        raise InvalidProblemError(
+            "The header's counts of integers do not fit its variables: write the file again.",
+            line=7,
         )
     if form == b"b":
         if functions[2] not in BYTE_ORDERS:

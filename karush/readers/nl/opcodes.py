@@ -47,6 +47,8 @@ SUPPORTED = {
     70: Operator.AND,
     71: Operator.OR,
     72: Operator.IF,
+    79: Operator.SIGMOID,
+    80: Operator.SIGNPOW,
     # Powers with a constant exponent, an exponent of 2, and a constant base. Writers differ in
     # how they number these.
     76: Operator.POWER,

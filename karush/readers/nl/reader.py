@@ -11,22 +11,21 @@ from karush.core.problem import Problem
 from karush.expression import Graph, Operator, TapeFunctions
 from karush.expression.graph import empty_arrays, too_many_nodes
 from karush.readers.nl import scanner, segments
+from karush.readers.nl.discrete import SET_SUFFIXES, discrete_parts
 from karush.readers.nl.expressions import MISSING, NoRoom, UnsupportedOperator
 from karush.readers.nl.header import Header, read_header
 from karush.readers.nl.opcodes import REFUSED
-from karush.readers.nl.scanner import Cursor, Fault
+from karush.readers.scanning import Cursor, Fault
 
-# These suffixes are not hints but constraints: they declare special ordered sets.
-ORDERED_SET_SUFFIXES = {"sos", "sosno"}
 MOST_SUFFIXES = 1000
 SHORTEST_RECORD = len(b"v0\n")
 
 
-def read_nl(content: bytes, *, relax_integers: bool, limits: Limits) -> Problem:
+def read_nl(content: bytes, limits: Limits) -> Problem:
     """Read a text or binary .nl file. Raises `InvalidProblemError`, with the line if it has one."""
     cursor = np.zeros(scanner.CURSOR_FIELDS, np.int64)
     try:
-        return _read(content, cursor, relax_integers, limits)
+        return _read(content, cursor, limits)
     except Fault as fault:
         found, expected = cursor[scanner.FOUND], cursor[scanner.EXPECTED]
         message = str(fault).format(found=found, expected=expected)
@@ -40,13 +39,10 @@ def read_nl(content: bytes, *, relax_integers: bool, limits: Limits) -> Problem:
     raise _located(message, content, cursor)
 
 
-def _read(content: bytes, cursor: Cursor, relax_integers: bool, limits: Limits) -> Problem:
+def _read(content: bytes, cursor: Cursor, limits: Limits) -> Problem:
     data = np.frombuffer(content, np.uint8)
     header = read_header(data, cursor, limits)
     n, m = header.variables, header.constraints
-    warnings = []
-    if header.integers:
-        warnings.append(_relaxed(f"{header.integers:,} integer variables", relax_integers))
 
     # Untouched memory costs nothing, so the arrays are as long as the file could need.
     room = cursor[scanner.ROOM] = _most_records(content, cursor, limits)
@@ -61,17 +57,19 @@ def _read(content: bytes, cursor: Cursor, relax_integers: bool, limits: Limits) 
     lower, upper, start = np.empty(n + m), np.empty(n + m), np.zeros(n)
     stack, tally = np.empty(3 * room + 3, np.int32), np.zeros(segments.TALLY_FIELDS, np.int64)
     suffixes: list[str] = []
+    suffix, of_sets = np.zeros(n), {}
     while name := segments.read_segments(
-        data, cursor, arrays, stack, named, parts, lower, upper, start, tally
+        data, cursor, arrays, stack, named, parts, lower, upper, start, suffix, tally
     ):
         suffixes.append(content[name : tally[segments.SUFFIX]][:40].decode("latin-1"))
+        if suffixes[-1] in SET_SUFFIXES:
+            of_sets[suffixes[-1]] = suffix.copy()
+        suffix[:] = 0.0
         if len(suffixes) > MOST_SUFFIXES:
             raise InvalidProblemError(f"The file has more than {MOST_SUFFIXES:,} suffixes.")
     del stack
     seen = tally.tolist()
     _require_whole(header, seen)
-    if suffixes or seen[segments.DUALS] or header.objectives > 1:
-        warnings += _passed_over(header, seen, set(suffixes), relax_integers)
 
     nodes = cursor.item(scanner.NODES)
     edges = offsets.item(nodes)
@@ -91,7 +89,8 @@ def _read(content: bytes, cursor: Cursor, relax_integers: bool, limits: Limits) 
         variable_names=Names.array("x", n),
         constraint_names=Names.array("c", m),
         sense=sense,
-        warnings=warnings,
+        warnings=_passed_over(header, seen, set(suffixes) - SET_SUFFIXES),
+        discrete=discrete_parts(header, of_sets),
     )
 
 
@@ -131,20 +130,8 @@ def _require_whole(header: Header, seen: list[int]) -> None:
             )
 
 
-def _relaxed(what: str, allowed: bool) -> str:
-    """The warning for a discrete feature that the caller lets us drop."""
-    if not allowed:
-        raise InvalidProblemError(
-            f"The file has {what}, and Karush solves continuous problems only. "
-            "Set options.relax_integers to solve the continuous relaxation."
-        )
-    return f"The file's {what} were relaxed."
-
-
-def _passed_over(header: Header, seen: list[int], suffixes: set[str], relax: bool) -> list[str]:
+def _passed_over(header: Header, seen: list[int], suffixes: set[str]) -> list[str]:
     warnings = []
-    if suffixes & ORDERED_SET_SUFFIXES:
-        warnings.append(_relaxed("special ordered sets (SOS)", relax))
     if header.objectives > 1:
         warnings.append(f"The file has {header.objectives:,} objectives; only the first is used.")
     if suffixes:

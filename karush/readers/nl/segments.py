@@ -24,10 +24,6 @@ from karush.readers.nl.scanner import (
     POSITION,
     TEXT,
     TOKEN,
-    ZERO,
-    Bytes,
-    Cursor,
-    Fault,
     end_line,
     read_bits,
     read_index,
@@ -35,6 +31,7 @@ from karush.readers.nl.scanner import (
     read_real,
     skip_word,
 )
+from karush.readers.scanning import ZERO, Bytes, Cursor, Fault
 
 CONSTRAINT, FUNCTION, GRADIENT, JACOBIAN, LOGIC, OBJECTIVE, SUFFIX, DEFINITION = b"CFGJLOSV"
 BOUNDS, DUALS, COLUMNS, RANGES, START = b"bdkrx"
@@ -78,12 +75,15 @@ def read_segments(
     lower: Floats,
     upper: Floats,
     start: Floats,
+    suffix: Floats,
     tally: NDArray[np.int64],
 ) -> int:
     """Read to the end of the file and return 0, or through a suffix and return its name's start.
 
-    The name then ends at `tally[SUFFIX]`. `parts` has the nonlinear and the linear node of each
-    row and then of each objective, and `lower` and `upper` the variables' sides and then the rows'.
+    The name then ends at `tally[SUFFIX]`, and `suffix` has its values for the variables.
+
+    `parts` has the nonlinear and the linear node of each row and then of each objective,
+    and `lower` and `upper` the variables' sides and then the rows'.
     """
     n, m = len(start), len(lower) - len(start)
     anything = wide(LARGEST_INTEGER)
@@ -138,17 +138,20 @@ def read_segments(
             else:
                 tally[letter] += count
             end_line(data, cursor)
-            stop = n if letter == START else m if letter == DUALS else anything
+            of_variables = letter == SUFFIX and kind % REAL_SUFFIX == 0
+            stop = n if letter == START or of_variables else m if letter == DUALS else anything
             for _ in range(count):
-                index = read_index(data, cursor, stop)
+                index, value = read_index(data, cursor, stop), 0.0
                 if letter == START:
                     start[index] = read_real(data, cursor)
                     if math.isinf(start[index]):
                         raise Fault("A starting value is infinite")
                 elif cursor[ENCODING] != TEXT and not kind & REAL_SUFFIX:
-                    read_bits(data, cursor, wide(4))
+                    value = float(read_bits(data, cursor, wide(4)))
                 elif letter != COLUMNS:
-                    read_real(data, cursor)
+                    value = read_real(data, cursor)
+                if of_variables:
+                    suffix[index] = value
                 end_line(data, cursor)
             if name and count:
                 return int(name)

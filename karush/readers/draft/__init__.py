@@ -1,0 +1,1 @@
+"""What the MPS and LP readers share: tables that their kernels fill, and the way to a problem."""
