@@ -132,7 +132,7 @@ def test_a_listed_variable_may_be_named_like_a_heading(lists):
         ("min a-b + c\nbounds\n a-b <= 1", "a-b c", None),
         ("\\ LP format - for model browsing.\nmin a + b + a-b", "a b a-b", None),
         ("min a + b\nst\n my-row: a-b >= 1", "a b", "difference: a-b"),
-        ("min x+y\nst\n x-2y-1e-3x>=1", "x y", None),
+        ("min x+y+z\nst\n x-2y-1e-3z>=1", "x y z", None),
         ("min x[a-b] + y\nst\n x[a-b]-y >= 1", "x[a-b] y", "difference: x[a-b]-y"),
         ("min steel\nbounds\n Steel <= 4", "steel Steel", "nearest known name is steel"),
         ("min steel\ngeneral\n stel", "steel stel", "nearest known name is steel"),

@@ -162,7 +162,7 @@ def test_products_integers_and_sets_from_pyomo(suffix, tmp_path):
     x = model.x
     model.row = pyo.Constraint(expr=3 * x[0] * x[1] + x[2] ** 2 - x[2] * x[3] + x[6] <= 4)
     model.cost = pyo.Objective(expr=x[0] * x[1] + 2 * x[4] ** 2 + 5 * x[4] * x[5] + x[7])
-    model.set = pyo.SOSConstraint(var=x, sos=2, weights={6: 1, 0: 2, 4: 3})
+    model.set = pyo.SOSConstraint(var=x, index=[0, 4, 6], sos=2, weights={6: 1, 0: 2, 4: 3})
     model.write(str(path), io_options={"symbolic_solver_labels": True})
     problem = READERS[suffix](path.read_bytes(), Limits())
     names = problem.variable_names
@@ -180,9 +180,9 @@ def test_products_sets_and_indicators_from_scip(suffix, tmp_path):
     scip, path = pyscipopt.Model(), tmp_path / f"model{suffix}"
     scip.hideOutput()
     x = [scip.addVar(f"x[{j}]", kind, obj=1) for j, kind in enumerate("CCB")]
-    scip.addCons(x[0] * x[0] + 3 * x[0] * x[1] <= 4)
-    scip.addConsIndicator(x[0] + 2 * x[1] <= 3, x[2], activeone=False)
-    scip.addConsSOS1(x[:2], [2, 1])
+    scip.addCons(x[0] * x[0] + 3 * x[0] * x[1] <= 4, "curved")
+    scip.addConsIndicator(x[0] + 2 * x[1] <= 3, x[2], activeone=False, name="switched")
+    scip.addConsSOS1(x[:2], [2, 1], "either")
     scip.writeProblem(str(path), verbose=False)
     problem = READERS[suffix](path.read_bytes(), Limits())
     columns = numbered(problem.variable_names)

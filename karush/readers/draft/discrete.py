@@ -38,7 +38,7 @@ def keep_discrete(problem: Problem, draft: Draft, all_marks: int, rest: Records)
         for j, low, high in semis:
             lower[j], upper[j] = min(low, 0.0), max(high, 0.0)
         discrete = Discrete(discrete.integers, _sets(draft, rest), tuple(semis), indicators)
-    if any(map(len, discrete)):
+    if len(discrete.integers) or any(discrete[1:]):
         problem.discrete = discrete
 
 

@@ -33,7 +33,8 @@ LINEAR, SET, MEMBER, INDICATOR = -1, -2, -3, -4
 AT, RECORDS, OWN_FIELDS = range(3)
 MISSING = -1
 
-Entries = Records = NDArray[Any]
+Entries = NDArray[Any]
+Records = NDArray[Any]
 # The hash table's buckets, the entries in order of arrival, and their names, one to a line.
 Table = tuple[Indices, Entries, Bytes]
 # Two numbers come before the buckets. The seed keeps anyone from preparing names that collide.

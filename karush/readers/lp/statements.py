@@ -50,7 +50,7 @@ _MARKS = np.array([INTEGER, INTEGER | BINARY, SEMI])
 _FREE = np.frombuffer(b"free", np.uint8).copy()
 # As NumPy's integers, for which Numba compiles a helper only once.
 _OPEN, _CLOSE, _TIMES, _POWER, _SLASH, _COLON = np.array(list(b"[]*^/:"), np.int64)
-_USED, _DECLARED = np.int64(1), np.int64(0)
+_USED, _DECLARED = wide(1), wide(0)
 
 _COMPARISON = "expected <=, >= or =, found {found}"
 

@@ -12,8 +12,7 @@ import orjson
 from fastapi import Request
 
 from karush.core.errors import InvalidProblemError
-from karush.readers import Upload
-from karush.readers.text import GZIP_MAGIC
+from karush.readers import Upload, is_zipped
 from karush.readers.upload import may_be_json
 from karush_schemas.settings import ServiceSettings
 from karush_service import examples
@@ -53,7 +52,7 @@ class Intake:
 
     async def file(self, request: Request) -> Submission:
         form = await read_form(request)
-        may_be_large = len(form.file) > _INLINE_BYTES or form.file.startswith(GZIP_MAGIC)
+        may_be_large = len(form.file) > _INLINE_BYTES or is_zipped(form.file)
         try:
             heavy = may_be_large and may_be_json(Upload(form.file_name, form.file))
         except InvalidProblemError as error:
