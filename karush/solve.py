@@ -23,6 +23,7 @@ from karush.driver.named import run_named
 from karush.driver.outcome import Outcome
 from karush.readers import Source, read
 from karush.reformulations.fixed import without_infinite_slopes
+from karush.search.strategy import needs_search, search
 from karush.settings import Auto, Options
 
 _DEFAULT_LIMITS = Limits()
@@ -59,11 +60,18 @@ def solve(
         # The methods for an LP or a QP pass over fixed variables by themselves.
         if pins := None if model.functions.is_quadratic else find_pins(model):
             model = without_infinite_slopes(model, pins)
-        driver = Driver(model, pins, options, on_iteration or history.append, started)
+        record, start = on_iteration or history.append, _start(model, warm_start)
         with watching(time.perf_counter() + seconds_left() - _READING_GRACE):
-            result = _result(_run(driver, options, _start(model, warm_start)), history)
+            if needs_search(model, options):
+                verdict = search(model, options, start, record, started)
+                result = verdict.amended(_result(verdict.outcome, history))
+                iterations = verdict.iterations
+            else:
+                driver = Driver(model, pins, options, record, started)
+                result = _result(_run(driver, options, start), history)
+                iterations = driver.iteration
     result.stats = {
-        "iterations": max(driver.iteration, 0),
+        "iterations": max(iterations, 0),
         "seconds": time.perf_counter() - started,
     }
     return result

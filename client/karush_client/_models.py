@@ -30,6 +30,13 @@ class Stats(TypedDict):
     seconds: float
 
 
+class Search(TypedDict):
+    by: Literal["highs", "scip"]
+    bound: float | None
+    gap: float | None
+    nodes: int
+
+
 class Failure(TypedDict):
     code: str
     message: str
@@ -70,6 +77,7 @@ class Certificate(Model):
     ray: Named | None = field(repr=False)
     backward_error: float | None = None
     forward_error: float | None = None
+    search: Search | None = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from types import FrameType
@@ -14,6 +14,8 @@ from karush_client._sync import Client
 SHOWN = 20
 ROW = "{:>5}  {:>16}  {:>11}  {:>12}  {:>15}  {:>9}  {:>8}"
 HEADINGS = "iter objective feasibility stationarity complementarity step seconds".split()  # noqa: SIM905
+SEARCH_ROW = "{:>5}  {:>16}  {:>16}  {:>9}  {:>9}  {:>8}"
+SEARCH_HEADINGS = "iter", "best", "bound", "gap", "nodes", "seconds"
 
 
 def printable(text: str) -> str:
@@ -25,6 +27,15 @@ def number(value: float | None, style: str = ".10g") -> str:
     return "-" if value is None else format(value, style)
 
 
+def _columns(row: Iteration) -> tuple[str, Sequence[str], list[str]]:
+    """The layout, the headings, and the cells between the objective and the seconds."""
+    if "nodes" in (details := row.details):
+        cells = [number(details["bound"], ".9e"), number(details["gap"], ".2e"), details["nodes"]]
+        return SEARCH_ROW, SEARCH_HEADINGS, cells
+    small = row.feasibility, row.stationarity, row.complementarity, row.step_norm
+    return ROW, HEADINGS, [number(value, ".2e") for value in small]
+
+
 def show_iterations(events: Iterator[Iteration | Job], output: TextIO) -> Job | None:
     """Print a table of the iterations as they come, and give the last state seen."""
     job, method = None, None
@@ -32,13 +43,12 @@ def show_iterations(events: Iterator[Iteration | Job], output: TextIO) -> Job | 
         if isinstance(event, Job):
             job = event
             continue
+        layout, headings, cells = _columns(event)
         if event.method != method:
             method = event.method
-            print(method, ROW.format(*HEADINGS), sep="\n", file=output)
-        small = event.feasibility, event.stationarity, event.complementarity, event.step_norm
-        cells = [number(event.objective, ".9e"), *(number(value, ".2e") for value in small)]
-        row = ROW.format(event.iteration, *cells, number(event.seconds, ".3f"))
-        print(row, file=output, flush=True)
+            print(method, layout.format(*headings), sep="\n", file=output)
+        objective, seconds = number(event.objective, ".9e"), number(event.seconds, ".3f")
+        print(layout.format(event.iteration, objective, *cells, seconds), file=output, flush=True)
     return job
 
 
@@ -117,6 +127,9 @@ def summary(job: Job) -> list[str]:
     }
     if known := [f"{kind} error {size:.1e}" for kind, size in errors.items() if size is not None]:
         lines.append(", ".join(known))
+    if search := result.certificate.search:
+        bound, gap = number(search["bound"]), number(search["gap"], ".1e")
+        lines.append(f"bound {bound} by {search['by']}, gap {gap}, {search['nodes']} nodes")
     lines.append(f"objective = {number(result.objective)}")
     values = list(islice(_entries(result.variables), SHOWN + 1))
     lines += [f"  {name} = {number(value)}" for name, value in values[:SHOWN]]

@@ -54,6 +54,19 @@ class Stats(TypedDict):
     """All the work on the job: reading, derivatives, every attempt and the certificate."""
 
 
+class Search(TypedDict):
+    """What a branch-and-bound search found."""
+
+    by: Literal["highs", "scip"]
+    """The library that searched."""
+    bound: float
+    """No feasible point has a better objective. This is the library's word, and is not checked."""
+    gap: float
+    """The distance from the objective to `bound`, relative to the objective."""
+    nodes: int
+    """The number of nodes that were searched."""
+
+
 class Iteration(TypedDict):
     """One row of the history."""
 
@@ -112,7 +125,7 @@ class Certificate:
     second_order: SecondOrder = "unchecked"
     """What the Lagrangian's curvature on the active constraints shows."""
     scope: Literal["local", "global"] = "local"
-    """`global` only where convexity is established."""
+    """`global` only where convexity is established, or a search has closed its gap."""
     farkas: Weights | None = None
     """Weights that prove that the linear constraints and bounds contradict each other."""
     conflict: list[Side] | None = None
@@ -125,6 +138,8 @@ class Certificate:
     forward_error: float | None = None
     """How far, relatively, the point is estimated to lie from the exact solution; `null` where
     that is not isolated."""
+    search: Search | None = None
+    """The bound and the gap, if the problem was searched."""
 
 
 @dataclass

@@ -33,7 +33,7 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
             names = [side["name"] for side in certificate.conflict or []]
             return (
                 f"No point is feasible, because the linear constraints and bounds on "
-                f"{_listed(names)} cannot all hold; relax one of those in certificate.conflict."
+                f"{listed(names)} cannot all hold; relax one of those in certificate.conflict."
             )
         case "locally_infeasible":
             return (
@@ -123,7 +123,7 @@ def _runaways(audit: Audit) -> str:
 def _main_variables(audit: Audit, direction: Floats) -> str:
     shares = np.abs(direction) / audit.around.lengths
     main = np.flatnonzero(shares >= 0.1 * shares.max())
-    return _listed(audit.problem.variable_names.labels(main[np.argsort(-shares[main])].tolist()))
+    return listed(audit.problem.variable_names.labels(main[np.argsort(-shares[main])].tolist()))
 
 
 def _kind(audit: Audit) -> str:
@@ -173,7 +173,7 @@ def _shortfall(certificate: Certificate) -> str:
     return f"a {worst} residual of {residuals[worst]:.3g}"
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     if len(names) > _NAMED + 1:
         names = [*names[:_NAMED], f"{len(names) - _NAMED} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
@@ -184,7 +184,7 @@ def _worst_constraints(audit: Audit) -> str:
     nearest = np.clip(rows, problem.row_lower, problem.row_upper)
     violation = np.abs(rows - nearest) / np.maximum(audit.units.rows, np.abs(nearest))
     worst = [row for row in np.argsort(-violation)[:_NAMED].tolist() if violation[row] > 0]
-    return _listed(problem.constraint_names.labels(worst)) or "the bounds"
+    return listed(problem.constraint_names.labels(worst)) or "the bounds"
 
 
 def _without_value(audit: Audit) -> str:

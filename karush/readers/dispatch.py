@@ -43,7 +43,7 @@ def read(
     if problem.n == 0:
         raise InvalidProblemError("The problem has no variables.")
     check_sides(problem)
-    return relaxed(problem, relax_integers)
+    return relaxed(problem) if relax_integers else problem
 
 
 def read_request(upload: Upload, limits: Limits = _DEFAULT_LIMITS) -> dict[str, Any] | None:

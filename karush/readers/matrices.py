@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from karush.core.arrays import Floats
+from karush.core.discrete import Discrete
 from karush.core.errors import InvalidProblemError
 from karush.core.limits import Limits
 from karush.core.names import Names
@@ -48,7 +49,17 @@ def read_qp(spec: QpSpec, limits: Limits) -> QuadraticProblem:
         constraint_names=Names.array("c", m),
         sense=sense,
         warnings=["A has no row_lower or row_upper, so it constrains nothing."] * bool(unbounded),
+        discrete=_integers(spec.integers, n),
     )
+
+
+def _integers(given: Any, n: int) -> Discrete | None:
+    positions = np.unique([] if given is None else given)
+    if len(outside := positions[positions >= n]):
+        raise _fault(
+            "integers", f"there is no x[{int(outside[0])}]; positions go from 0 to {n - 1}"
+        )
+    return Discrete(positions.astype(np.int32)) if len(positions) else None
 
 
 def _fault(field: str, cause: str) -> InvalidProblemError:

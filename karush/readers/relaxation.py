@@ -1,13 +1,12 @@
-"""Drops a problem's discrete parts, if the caller allows that."""
+"""Drops a problem's discrete parts."""
 
 from dataclasses import replace
 
-from karush.core.errors import InvalidProblemError
 from karush.core.problem import Problem
 from karush.readers.checks import some
 
 
-def relaxed(problem: Problem, allowed: bool) -> Problem:
+def relaxed(problem: Problem) -> Problem:
     """The continuous relaxation, with a warning for each kind of demand that it leaves out."""
     if problem.discrete is None:
         return problem
@@ -22,10 +21,5 @@ def relaxed(problem: Problem, allowed: bool) -> Problem:
         "indicator constraints": some(indicators, lambda one: row(one.row)),
     }
     found = [f"{kind} ({examples})" for kind, examples in parts.items() if examples]
-    if not allowed:
-        raise InvalidProblemError(
-            f"The problem has {' and '.join(found)}, and only continuous problems are solved. "
-            "Set the option relax_integers to solve its continuous relaxation."
-        )
     warnings = problem.warnings + [f"The {part} were relaxed." for part in found]
     return replace(problem, discrete=None, warnings=warnings)

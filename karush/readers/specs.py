@@ -155,6 +155,8 @@ class QpSpec(_Spec):
     """Upper bounds on x: an array or one number. Null, or 1e19 or more in size, is none."""
     start: FlatStart = None
     """The starting point. The default is 0, moved inside the bounds."""
+    integers: Positions | None = None
+    """The positions, from 0, of the variables that must be whole numbers."""
 
 
 ProblemSpec = Annotated[FormulaSpec | QpSpec, Field(discriminator="type")]

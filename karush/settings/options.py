@@ -34,13 +34,18 @@ class Options(Settings):
     tolerance_mode: Literal["relative", "absolute"] = "relative"
     """Whether residuals are divided by the size of the sides, the gradient and the objective."""
     max_iterations: int | None = Field(default=None, ge=0)
-    """A cap on the iterations of all attempts together. By default each method has its own."""
+    """A cap on the iterations of all attempts together. By default each method has its own.
+    In a search it caps the nodes."""
     time_limit: float = Field(default=60, gt=0)
     """Seconds for all the work, reading included."""
     history: Literal["summary", "iterates", "none"] = "summary"
     """What is kept of each iteration: its figures, also x and the multipliers, or nothing."""
     relax_integers: bool = False
     """Solve a problem with integer variables as if they were continuous."""
+    scope: Literal["local", "global"] = "local"
+    """`global` searches for the best point of all. A problem with integers is always searched."""
+    search_gap: float = Field(default=1e-4, ge=0, lt=1)
+    """The relative gap between the best point and the bound at which a search stops."""
 
     @field_validator("method", mode="before", json_schema_input_type=_MethodName | _TaggedMethod)
     @classmethod

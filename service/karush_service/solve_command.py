@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -40,6 +41,12 @@ def solve(
     relax_integers: Annotated[
         bool, _flag("relax-integers", "Treat integer variables as continuous.")
     ] = False,
+    scope: Annotated[
+        str | None, _flag("scope", "global searches for the best point of all. Default: local.")
+    ] = None,
+    search_gap: Annotated[
+        float | None, _flag("search-gap", "The gap at which a search stops. Default: 1e-4.")
+    ] = None,
     as_json: Annotated[bool, _flag("json", "Print the result as JSON, and no table.")] = False,
 ) -> None:
     """Solve a file in this process, with a live table of iterations.
@@ -56,6 +63,8 @@ def solve(
         "time_limit": time_limit,
         "max_iterations": max_iterations,
         "relax_integers": relax_integers or None,
+        "scope": scope,
+        "search_gap": search_gap,
     }
     chosen = {name: value for name, value in flags.items() if value is not None}
     try:
@@ -156,6 +165,25 @@ class _Table:
         self._method: str | None = None
 
     def add(self, row: "Iteration") -> None:
+        if "nodes" in row["details"]:
+            self._add_of_a_search(row)
+        else:
+            self._add_of_a_method(row)
+
+    def _add_of_a_search(self, row: "Iteration") -> None:
+        if row["method"] != self._method:
+            self._method = row["method"]
+            names = "".join(f"{name:>17}" for name in ("best", "bound", "gap"))
+            typer.secho(f"{self._method}\n iter{names}     nodes  seconds", bold=True)
+        details = row["details"]
+        figures = (row["objective"], ".8e"), (details["bound"], ".8e"), (details["gap"], ".2e")
+        cells = "".join(
+            ("-" if value is None or isnan(value) else format(value, style)).rjust(17)
+            for value, style in figures
+        )
+        typer.echo(f"{row['iteration']:>5}{cells}{details['nodes']:>10}{row['seconds']:>9.3f}")
+
+    def _add_of_a_method(self, row: "Iteration") -> None:
         if row["method"] != self._method:
             self._method = row["method"]
             names = "".join(f"{name:>17}" for name in ("objective", *RESIDUALS))
@@ -187,6 +215,8 @@ def _summary(result: "Result") -> Iterator[str]:
         distance = "no isolated solution" if forward is None else f"forward error {forward:.1e}"
         is_known = forward is not None or result.status == "optimal"
         yield f"backward error {certificate.backward_error:.1e}" + f", {distance}" * is_known
+        if search := certificate.search:
+            yield "bound {bound:.10g} by {by}, gap {gap:.1e}, {nodes} nodes".format(**search)
         yield f"objective = {result.objective:.10g}"
         lines = (
             f"  {name}{list(place) or ''} = {value:.10g}"

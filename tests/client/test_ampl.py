@@ -61,14 +61,19 @@ def test_an_unbounded_model(solver):
     assert outcome.solver.termination_condition == TerminationCondition.unbounded
 
 
-def test_integers_are_refused_aloud_unless_relaxed(solver, caplog):
+def test_integers_are_whole_unless_relaxed(solver, caplog):
     model = linear(domain=pyo.Integers)
     model.y.setub(1)
+    pyo.assert_optimal_termination(solver.solve(model))
+    assert (model.x.value, model.y.value) == (2, 1)
     with pytest.raises(ApplicationError):
-        solver.solve(model)
+        solver.solve(model, options={"method": "sqp"})
     assert "relax_integers" in caplog.text
     solver.solve(model, options={"relax_integers": True})
     assert model.x.value == approx(1.5)
+    model.between = pyo.Constraint(expr=(3.5, 2 * model.x, 3.8))
+    outcome = solver.solve(model, load_solutions=False)
+    assert outcome.solver.termination_condition == TerminationCondition.infeasible
 
 
 def test_every_option_reaches_the_service(solver, client):
@@ -82,6 +87,8 @@ def test_every_option_reaches_the_service(solver, client):
         "history": "iterates",
         "warm_start": earlier,
         "relax_integers": True,
+        "scope": "local",
+        "search_gap": 0.01,
     }
     assert set(options) == {*Options.model_fields, "warm_start"} <= set(KEYWORDS)
     model = hs71()

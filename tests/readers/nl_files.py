@@ -71,4 +71,5 @@ def as_binary(text, order="<"):
 
 def read(content, relax_integers=False, **limits):
     content = content.encode() if isinstance(content, str) else content
-    return relaxed(read_nl(content, Limits(**limits)), relax_integers)
+    problem = read_nl(content, Limits(**limits))
+    return relaxed(problem) if relax_integers else problem

@@ -93,10 +93,9 @@ def test_what_would_change_the_problem_is_refused(old, new, words):
         read_text(edited(old, new), relax_integers=True)
 
 
-def test_integers_are_refused_unless_relaxed():
+def test_integers_are_kept_unless_relaxed():
     text = edited("End", "General\n y\nEnd")
-    with pytest.raises(InvalidProblemError, match=r"integer variables \(y\)"):
-        read_text(text)
+    assert read_text(text).discrete.integers.tolist() == [1]
     assert contents(read_text(text, relax_integers=True)) == MODEL
 
 

@@ -145,9 +145,8 @@ def test_what_would_change_the_problem_is_refused(old, new, words):
         (edited(" MI BND1 WOOD", " UI BND1 WOOD 5"), [0, 5]),
     ],
 )
-def test_integers_are_refused_unless_relaxed(text, bounds):
-    with pytest.raises(InvalidProblemError, match=r"integer variables \(WOOD\).*relax_integers"):
-        read_text(text)
+def test_integers_are_kept_unless_relaxed(text, bounds):
+    assert read_text(text).discrete.integers.tolist() == [1]
     problem = read_text(text, relax_integers=True)
     assert contents(problem) == {**PLANT, "bounds": [[0, 8], bounds]}
     assert "relaxed" in problem.warnings[-1]
@@ -229,8 +228,6 @@ def test_discrete_sections_are_kept(sets):
     integers, (ordered,), semi_continuous, indicators = problem.discrete
     assert (integers.tolist(), ordered.kind, ordered.members.tolist()) == ([1], 2, [1, 0])
     assert (semi_continuous, indicators) == (((0, 2, 8),), ((1, 1, 0, 5, 7),))
-    with pytest.raises(InvalidProblemError, match=r"SOS.*semi-continuous.*indicator.*relax_int"):
-        read_text(text)
     relaxation = read_text(text, relax_integers=True)
     sides = [[6, INF], [-INF, INF], [-0.75, 0.25]]
     assert contents(relaxation) == {**PLANT, "bounds": [[0, 8], [0, 1]], "sides": sides}

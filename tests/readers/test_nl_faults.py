@@ -90,9 +90,8 @@ def test_the_header_is_held_to(old, new, message):
         (objective_only("v0") + lines("S0 2 sosno | 0 1 | 1 1"), "special ordered sets"),
     ],
 )
-def test_discrete_parts_are_refused_unless_relaxed(content, message):
-    with pytest.raises(InvalidProblemError, match=f"{message}.*relax_integers"):
-        read(content)
+def test_discrete_parts_are_kept_unless_relaxed(content, message):
+    assert read(content).discrete is not None
     assert message in read(content, relax_integers=True).warnings[0]
 
 

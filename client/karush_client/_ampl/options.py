@@ -16,6 +16,8 @@ KEYWORDS = {
     "history": "summary (default), iterates or none",
     "warm_start": "the id of a job to start from",
     "relax_integers": "1 treats integer variables as continuous",
+    "scope": "global searches for the best point of all (default local)",
+    "search_gap": "the relative gap at which a search stops (default 1e-4)",
     "outlev": "0 prints no table of iterations",
     "url": "the service (default KARUSH_URL); the key is read from KARUSH_API_KEY",
     "wantsol": "1 writes the .sol file without -AMPL",

@@ -17,6 +17,7 @@ WINDOW = 64 * 1024
 CERTIFICATE_FIELDS = (
     "valid", "tolerance", "feasibility", "stationarity", "complementarity", "gap",
     "licq", "strict_complementarity", "second_order", "scope", "backward_error", "forward_error",
+    "search",
 )  # fmt: skip
 
 Side = dict[str, str]

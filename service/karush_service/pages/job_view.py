@@ -75,13 +75,14 @@ def job_view(record: JobRecord, history: Sequence[bytes], problem: StoredProblem
     if problem and len(problem.content) + len(problem.overrides or b"") <= SMALL_BYTES:
         source = problem.source()
     picture = _picture(source, rows, options.get("relax_integers", False))
+    is_search = any("nodes" in row.get("details", {}) for row in rows)
     return JobView(
         job,
         result,
         tolerance,
         _formulas(source) if isinstance(source, dict) else Formulas(),
-        residual_plot(rows, tolerance),
-        None if picture else objective_plot(rows),
+        None if is_search else residual_plot(rows, tolerance),
+        None if picture and not is_search else objective_plot(rows),
         picture,
         picture_withheld=not picture and result is not None and len(result.variables) == 2,
     )

@@ -51,12 +51,16 @@ def residual_plot(rows: Sequence[Row], tolerance: float) -> LinePlot | None:
 
 
 def objective_plot(rows: Sequence[Row]) -> LinePlot | None:
-    points = _points(rows, "objective")
-    if not points:
+    bounds = [(row["iteration"], row.get("details", {}).get("bound")) for row in rows]
+    series = {
+        "objective": _points(rows, "objective"),
+        "bound": [(k, bound) for k, bound in bounds if drawable(bound)],
+    }
+    if not (values := [value for points in series.values() for _, value in points]):
         return None
-    low, high = min(value for _, value in points), max(value for _, value in points)
+    low, high = min(values), max(values)
     margin = max(0.05 * (high - low), 1e-4 * abs(high), 1e-12)
-    return _plot(rows, Axis("", low - margin, high + margin, BOTTOM, TOP), {"objective": points})
+    return _plot(rows, Axis("", low - margin, high + margin, BOTTOM, TOP), series)
 
 
 def _points(rows: Sequence[Row], name: str) -> Points:

@@ -1,0 +1,125 @@
+"""Our own methods' part in a search: a first point before it, and the polish after it."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from karush.auto.attempts import Attempt, Attempts
+from karush.auto.restarts import centre, cold, scattered
+from karush.auto.strategy import solve_automatically
+from karush.certificate.audit import Audit
+from karush.certificate.convexity import is_proved_convex
+from karush.certificate.pinned import find_pins
+from karush.certificate.proofs import improving_ray
+from karush.certificate.units import natural_units
+from karush.core.arrays import Floats
+from karush.core.interrupts import checkpoint, seconds_left, watching
+from karush.core.iterate import Accuracy, Iterate
+from karush.core.problem import Problem
+from karush.driver.loop import Driver
+from karush.driver.outcome import Outcome, status_of
+from karush.driver.tidy import with_bound_prices
+from karush.reformulations.fixed import without_infinite_slopes
+from karush.search.choices import holds, with_choices_fixed
+from karush.settings import Highs, InteriorPoint, Options, Sqp
+from karush.settings.base import MethodSettings
+
+_PATIENCE = 10
+# A quick attempt ends after this many iterations, and a polish after this many.
+_QUICK, _THOROUGH = 40, 2000
+_THOROUGH_SHARE = 0.3
+_RADII = (1.0, 3.0, 10.0, 100.0)
+
+
+class LocalSolver:
+    """Its solves leave no rows in the history, which shows the search."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self._options = problem, options
+        self.is_discrete = problem.discrete is not None
+        self._accuracy = Accuracy(options.tolerance, options.tolerance_mode == "absolute")
+
+    def starts(self, first: Iterate, count: int) -> Iterator[Iterate]:
+        """The caller's start, and seeded ones: anywhere in a box, and ever further without one."""
+        problem, units = self.problem, natural_units(self.problem).variables
+        yield first
+        if is_proved_convex(problem):
+            return
+        widths = problem.upper - problem.lower
+        is_boxed = np.isfinite(widths)
+        middle, units = (
+            np.where(is_boxed, centre(problem), first.x),
+            np.where(is_boxed, widths, units),
+        )
+        for seed in range(count - 1):
+            yield cold(problem, scattered(problem, middle, units, _RADII[seed % len(_RADII)], seed))
+
+    def relaxed(self, start: Iterate) -> Outcome:
+        """A quick local solve that ignores what is discrete."""
+        return self._quickly(self.problem, InteriorPoint(), start)
+
+    def as_it_is(self, x: Floats, method: str) -> Outcome:
+        """The point with its choices rounded, and nothing else moved."""
+        fixed = with_choices_fixed(self.problem, x)
+        audit = with_bound_prices(fixed, fixed.clip(x), np.zeros(fixed.m), self._accuracy)
+        return Outcome(status_of(audit, "stalled"), method, audit, audit.units, audit.iterate)
+
+    def unsolved(self, x: Floats) -> Outcome:
+        """What stands for an answer where there is none: x rounded, on the problem as submitted."""
+        problem = self.problem
+        x, y, z = with_choices_fixed(problem, x).clip(x), np.zeros(problem.m), np.zeros(problem.n)
+        audit = Audit(problem, x, y, z, self._accuracy)
+        return Outcome("stalled", "auto", audit, audit.units, audit.iterate)
+
+    def completed(self, plain: Outcome) -> Outcome:
+        """A quick attempt at the best point that has the same choices."""
+        if _is_final(plain):
+            return plain
+        fixed = plain.audit.problem
+        is_linear = fixed.quadratic is not None and fixed.quadratic.is_linear
+        # Both stay by a point that is nearly right, where a barrier would push away from it.
+        settings = Highs() if is_linear else Sqp()
+        outcome = self._quickly(fixed, settings, cold(fixed, plain.audit.x))
+        return replace(outcome, method=plain.method)
+
+    def solved(self, plain: Outcome) -> Outcome:
+        """The same with all of `auto`'s methods."""
+        if _is_final(plain):
+            return plain
+        fixed = plain.audit.problem
+        with watching(time.perf_counter() + _THOROUGH_SHARE * seconds_left()):
+            outcome = solve_automatically(
+                self._driver(fixed, _THOROUGH), cold(fixed, plain.audit.x)
+            )
+        return replace(outcome, method=plain.method)
+
+    def ray_from(self, x: Floats) -> Floats | None:
+        """A checked ray of the relaxation that keeps every choice of x but the integers."""
+        free = with_choices_fixed(self.problem, x, integers_too=False)
+        if free.quadratic is None:
+            return None
+        ray = solve_automatically(self._driver(free, _THOROUGH), cold(free, x)).ray
+        return None if ray is None else improving_ray(free, x, ray, self._accuracy.tolerance)
+
+    def _quickly(self, problem: Problem, settings: MethodSettings, start: Iterate) -> Outcome:
+        checkpoint()
+        attempts = Attempts(driver := self._driver(problem, _QUICK))
+        attempts.run(Attempt(settings, start, driver.frames.first, _PATIENCE, 1.0))
+        return attempts.best
+
+    def _driver(self, problem: Problem, iterations: int) -> Driver:
+        options = self._options.model_copy(update={"history": "none", "max_iterations": iterations})
+        if pins := None if problem.functions.is_quadratic else find_pins(problem):
+            # Only the warnings of the point that is returned reach the caller.
+            problem = without_infinite_slopes(replace(problem, warnings=[]), pins)
+        return Driver(problem, pins, options, lambda row: None, 0.0)
+
+
+def _is_final(plain: Outcome) -> bool:
+    """Whether the point needs no polish, or nothing is left to move."""
+    lower, upper = plain.audit.problem.lower, plain.audit.problem.upper
+    if (lower == upper).all() or (lower > upper).any():
+        return True
+    return plain.status == "optimal" and holds(plain.audit)
