@@ -45,7 +45,7 @@ def solve(
 
     Options may also be given one by one, as in `solve(problem, method="sqp")`. `on_iteration`
     receives the history's rows instead of `Result.history`. `cancelled` is asked often, so keep it
-    cheap. `warm_start` is an earlier result, matched by name and shape.
+    cheap. `warm_start` is an earlier result, matched by name, and by shape or label.
 
     Raises `InvalidProblemError` if the problem cannot be read, or the method cannot take it, and
     `Interrupted` if time runs out or the solve is cancelled before the problem is read.
@@ -142,4 +142,5 @@ def _result(outcome: Outcome, history: list[Iteration]) -> Result:
         stats={"iterations": 0, "seconds": 0.0},
         warnings=problem.warnings,
         history=history,
+        expressions=problem.expressions(audit.x) if problem.expressions else {},
     )

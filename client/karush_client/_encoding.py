@@ -1,8 +1,8 @@
-"""Requests as strict JSON. Arrays and sparse matrices are known by their methods, not imported."""
+"""Requests as strict JSON. Arrays, sparse matrices and pandas are known by their methods."""
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, KeysView, Mapping
 from typing import Any
 
 from karush_client._models import Job, Result
@@ -25,18 +25,54 @@ def encode(body: Mapping[str, Any]) -> bytes:
 
 
 def _plain(value: Any, key: str = "") -> Any:
-    if isinstance(value, Mapping):
-        if key == "data":  # Its keys are the caller's own, so "upper" is no bound there.
-            return dict(value)
-        return {name: _plain(item, name) for name, item in value.items()}
+    if key == "data":  # Its keys are the caller's own, so "upper" is no bound there.
+        return list(map(_labelled, value)) if isinstance(value, list | tuple) else _labelled(value)
     if key in BOUNDS:
         return _without_infinity(value)
+    if isinstance(value, Mapping):
+        if key == "variables":  # One of a formula problem's list, whose bounds may have labels.
+            value = _labelled(value)
+        return {name: _plain(item, name) for name, item in value.items()}
     if key in ("variables", "requests") and isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, key) for item in value]
     return value
 
 
+def _labelled(value: Any) -> Any:
+    """A Series or DataFrame as objects by its labels, and tuple keys as nested objects."""
+    if isinstance(value, Mapping):
+        return _nested((key, _labelled(item)) for key, item in value.items())
+    if not hasattr(value, "iloc"):
+        return value
+    if not (_has_text(value.index) or (value.ndim == 2 and _has_text(value.columns))):
+        return value
+    rows = value.tolist() if value.ndim == 1 else value.to_numpy(object).tolist()
+    if value.ndim == 2 and _has_text(value.columns):
+        rows = [_nested(zip(value.columns, row, strict=True)) for row in rows]
+    return _nested(zip(value.index, rows, strict=True)) if _has_text(value.index) else rows
+
+
+def _has_text(index: Any) -> bool:
+    """An index of numbers is taken for positions."""
+    return getattr(index.dtype, "kind", "O") not in "iuf"
+
+
+def _nested(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, item in pairs:
+        *outer, last = map(str, key) if isinstance(key, tuple) else (str(key),)
+        level = result
+        for label in outer:
+            level = level.setdefault(label, {})
+        if last in level:
+            raise ValueError(f"The label {key!r} is a duplicate.")
+        level[last] = item
+    return result
+
+
 def _without_infinity(bound: Any) -> Any:
+    if isinstance(bound, Mapping):
+        return {label: _without_infinity(item) for label, item in bound.items()}
     if hasattr(bound, "tolist"):
         bound = bound.tolist()
     if isinstance(bound, list | tuple):
@@ -64,7 +100,7 @@ def _other(value: Any) -> Any:
         return value.tolist()
     if hasattr(value, "__array__"):
         return value.__array__().tolist()
-    if isinstance(value, range):
+    if isinstance(value, range | KeysView):
         return list(value)
     raise TypeError(f"A {type(value).__name__} cannot be sent as part of a problem.")
 

@@ -10,7 +10,7 @@ Status = Literal[
     "optimal", "saddle_point", "infeasible", "locally_infeasible", "unbounded", "stalled",
     "iteration_limit", "time_limit", "cancelled", "evaluation_error",
 ]  # fmt: skip
-# A name maps to a number or to nested lists of numbers.
+# A name maps to a number, to nested lists of numbers, or to a dict keyed by labels.
 Named = dict[str, Any]
 
 
@@ -95,6 +95,7 @@ class Result(Model):
     certificate: Certificate = field(repr=False)
     stats: Stats
     warnings: list[str]
+    expressions: Named = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
@@ -151,5 +152,6 @@ def parse_job(raw: Json) -> Job:
     result = None
     if (answer := raw.get("result")) and answer.get("certificate"):
         certificate = build(Certificate, answer["certificate"])
-        result = build(Result, answer, job_id=raw["id"], certificate=certificate)
+        named = answer.get("expressions") or {}
+        result = build(Result, answer, job_id=raw["id"], certificate=certificate, expressions=named)
     return build(Job, raw, result=result, **times)

@@ -93,9 +93,9 @@ def run_job(client: Client, submit: Callable[[], Job], table: TextIO | None) -> 
 
 
 def _entries(named: Named) -> Iterator[tuple[str, float | None]]:
-    def walk(name: str, value: Any, place: tuple[int, ...]) -> Iterator[tuple[str, float | None]]:
-        if isinstance(value, list):
-            for index, item in enumerate(value):
+    def walk(name: str, value: Any, place: tuple[Any, ...]) -> Iterator[tuple[str, float | None]]:
+        if isinstance(value, list | dict):
+            for index, item in value.items() if isinstance(value, dict) else enumerate(value):
                 yield from walk(name, item, (*place, index))
         else:
             yield (f"{name}[{','.join(map(str, place))}]" if place else name), value

@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain, product
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,61 @@ from karush.core.arrays import Floats
 Shape = tuple[int, ...]
 
 
+class Keyed:
+    """A block with labels: an entry for each combination of the axes' keys, of shape `tail`."""
+
+    def __init__(self, axes: Sequence[Sequence[tuple[str, ...]]], tail: Shape = ()) -> None:
+        self.axes, self.tail = axes, tail
+        self.shape = (*map(len, axes), *tail)
+
+    def paths(self) -> Iterator[tuple[str, ...]]:
+        if len(self.axes) == 1:
+            return iter(self.axes[0])
+        return (tuple(chain.from_iterable(keys)) for keys in product(*self.axes))
+
+    def subscript(self, offset: int) -> str:
+        place = [int(k) for k in np.unravel_index(offset, self.shape)]
+        labels = chain.from_iterable(axis[k] for axis, k in zip(self.axes, place, strict=False))
+        return ",".join([*labels, *map(str, place[len(self.axes) :])])
+
+    @cached_property
+    def offsets(self) -> dict[str, int]:
+        return {self.subscript(offset): offset for offset in range(math.prod(self.shape))}
+
+    def nest(self, vector: Floats) -> dict[str, Any]:
+        nested: dict[str, Any] = {}
+        values = vector.reshape(-1, *self.tail) if self.tail and len(vector) else vector.tolist()
+        for path, value in zip(self.paths(), values, strict=False):
+            level = nested
+            for label in path[:-1]:
+                level = level.setdefault(label, {})
+            level[path[-1]] = value
+        return nested
+
+    def read(self, nested: Any) -> Floats:
+        """The flat values, with NaN for each label that `nested` lacks."""
+        values = np.full((math.prod(map(len, self.axes)), *self.tail), np.nan)
+        for place, path in enumerate(self.paths()):
+            level = nested
+            for label in path:
+                level = level.get(label) if isinstance(level, Mapping) else None
+            if (given := _numbers(level, self.tail)) is not None:
+                values[place] = given
+        return values.ravel()
+
+
+def _numbers(given: Any, shape: Shape) -> Floats | None:
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    return values if values.shape == shape else None
+
+
 class Names:
     """Named blocks, in order. A block's shape is () for a single number."""
 
-    def __init__(self, names: Sequence[str], shapes: Sequence[Shape] | None = None) -> None:
+    def __init__(self, names: Sequence[str], shapes: Sequence[Shape | Keyed] | None = None) -> None:
         """Without `shapes`, every name stands for one number."""
         self.names = names
         self.shapes = shapes
@@ -30,28 +81,35 @@ class Names:
     def _starts(self) -> Sequence[int]:
         if self.shapes is None:
             return range(len(self.names) + 1)
-        return [0, *accumulate(math.prod(shape) for shape in self.shapes)]
+        return [0, *accumulate(math.prod(self._shape(k)) for k in range(len(self.names)))]
 
     @cached_property
     def _blocks(self) -> dict[str, int]:
         return {name: block for block, name in enumerate(self.names)}
 
     def _shape(self, block: int) -> Shape:
-        return () if self.shapes is None else self.shapes[block]
+        shape = () if self.shapes is None else self.shapes[block]
+        return shape.shape if isinstance(shape, Keyed) else shape
+
+    def _keyed(self, block: int) -> Keyed | None:
+        shape = self.shapes and self.shapes[block]
+        return shape if isinstance(shape, Keyed) else None
 
     def label(self, index: int) -> str:
-        """The name of one entry, such as `t`, `x[2]` or `flow[1,3]`."""
+        """The name of one entry, such as `t`, `x[2]`, `flow[1,3]` or `ship[Lyon,north]`."""
         block = bisect_right(self._starts, index) - 1
         shape, offset = self._shape(block), index - self._starts[block]
         if not shape:
             return self.names[block]
+        if keyed := self._keyed(block):
+            return f"{self.names[block]}[{keyed.subscript(offset)}]"
         place = (offset,) if len(shape) == 1 else np.unravel_index(offset, shape)
         return f"{self.names[block]}[{','.join(map(str, place))}]"
 
     def labels(self, indices: Iterable[int]) -> list[str]:
         if self.shapes is None:
             return [self.names[index] for index in indices]
-        if len(self.shapes) == 1 and len(self.shapes[0]) == 1:
+        if len(self.shapes) == 1 and len(self._shape(0)) == 1 and not self._keyed(0):
             name = self.names[0]
             return [f"{name}[{index}]" for index in indices]
         return [self.label(index) for index in indices]
@@ -64,6 +122,9 @@ class Names:
         if name not in self._blocks or not subscript.endswith("]"):
             return None
         block = self._blocks[name]
+        if keyed := self._keyed(block):
+            offset = keyed.offsets.get(subscript[:-1])
+            return None if offset is None else self._starts[block] + offset
         try:
             place = tuple(int(part) for part in subscript[:-1].replace("][", ",").split(","))
             return self._starts[block] + int(np.ravel_multi_index(place, self._shape(block)))
@@ -71,23 +132,30 @@ class Names:
             return None
 
     def split(self, vector: Floats) -> dict[str, Any]:
-        """Map each name to its number, or to its array."""
+        """Map each name to its number, its array, or its object keyed by labels."""
         if self.shapes is None:
             return dict(zip(self.names, vector.tolist(), strict=True))
         starts = self._starts
         return {
-            name: vector[start:end].reshape(shape) if shape else float(vector[start])
+            name: shape.nest(vector[start:end])
+            if isinstance(shape, Keyed)
+            else vector[start:end].reshape(shape)
+            if shape
+            else float(vector[start])
             for name, shape, start, end in zip(
                 self.names, self.shapes, starts, starts[1:], strict=False
             )
         }
 
     def merge(self, named: Mapping[str, Any], default: Floats) -> Floats:
-        """A copy of `default` with the finite values of `named` that match by name and shape."""
+        """`default`, with the finite values of `named` that match by name, and shape or label."""
         vector = default.copy()
         for block, name in enumerate(self.names):
             if name in named:
-                given = np.asarray(named[name], dtype=float)
-                if given.shape == self._shape(block):
+                keyed = self._keyed(block)
+                given = (
+                    keyed.read(named[name]) if keyed else _numbers(named[name], self._shape(block))
+                )
+                if given is not None:
                     vector[self._starts[block] : self._starts[block + 1]] = given.ravel()
         return np.where(np.isfinite(vector), vector, default)

@@ -1,8 +1,9 @@
 """What the methods solve: minimise f(x) with row_lower ≤ c(x) ≤ row_upper and lower ≤ x ≤ upper."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -76,6 +77,8 @@ class Problem:
     sense: int = 1
     warnings: list[str] = field(default_factory=list)
     discrete: Discrete | None = None
+    # Gives the values of the caller's named expressions at a point.
+    expressions: Callable[[Floats], dict[str, Any]] | None = None
 
     def __post_init__(self) -> None:
         self.lower, self.upper = _sides(self.lower, self.upper)

@@ -19,7 +19,7 @@ Status = Literal[
 ]
 SecondOrder = Literal["sufficient", "necessary", "violated", "unchecked"]
 
-# A name maps to a float or to a NumPy array.
+# A name maps to a float, a NumPy array, or a dict keyed by labels.
 Named = dict[str, Any]
 # Any other float can be infinite or NaN, which the API gives as `null`.
 Finite = Annotated[float, "finite"]
@@ -29,9 +29,9 @@ class Weights(TypedDict):
     """A number for each constraint and for each variable's bounds."""
 
     constraints: Named
-    """By the constraint's name, a number or an array."""
+    """By the constraint's name, a number, an array or an object of labels."""
     bounds: Named
-    """By the variable's name, a number or an array."""
+    """By the variable's name, a number, an array or an object of labels."""
 
 
 class Side(TypedDict):
@@ -155,9 +155,9 @@ class Result:
     objective: float
     """The objective's value at the point."""
     variables: Named
-    """The point: by name, a number or an array."""
+    """The point: by name, a number, an array or an object of labels."""
     constraints: Named
-    """The constraints' values at the point: by name, a number or an array."""
+    """The constraints' values at the point: by name, a number, an array or an object of labels."""
     multipliers: Weights
     """Shadow prices y and z, with ∇f = Jᵀy + z."""
     certificate: Certificate
@@ -168,6 +168,8 @@ class Result:
     """Whatever was passed over, such as parts of a file."""
     history: list[Iteration]
     """A row for each iteration."""
+    expressions: Named = field(default_factory=dict)
+    """The values of the problem's named expressions, shaped like `variables`."""
 
     def to_dict(self) -> dict[str, Any]:
         """The `result` of the HTTP API: no history, and arrays are still NumPy's."""

@@ -15,6 +15,7 @@ from karush.expression.calculus import sweep
 from karush.expression.gradients import plan_gradients
 from karush.expression.graph import Graph
 from karush.expression.hessians import plan_hessian
+from karush.expression.idioms import with_idioms
 from karush.expression.operators import Operator
 from karush.expression.rows import Rows
 from karush.expression.steps import run_constant_steps, run_steps
@@ -36,7 +37,7 @@ class TapeFunctions:
         roots = np.empty(m + 1, np.int32)
         roots[0], roots[1:] = objective, rows
         self.limits = limits
-        self.tape = tape = make_tape(graph, roots, sense)
+        self.tape = tape = with_idioms(make_tape(graph, roots, sense), limits)
         checkpoint()
         self._gradients = gradients = plan_gradients(tape, limits)
         plan = gradients.rows

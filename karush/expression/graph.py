@@ -25,6 +25,20 @@ class Graph(NamedTuple):
     operands: Indices
     weights: Floats
 
+    def edges_of(self, nodes: Indices) -> tuple[Indices, Indices]:
+        """The edges of these nodes, one node after the other, and how many each has."""
+        begins = self.offsets[nodes]
+        counts = self.offsets[nodes + 1] - begins
+        return np.repeat(begins - counts.cumsum() + counts, counts) + np.arange(
+            counts.sum()
+        ), counts
+
+    def first_operands(self, nodes: Indices) -> Indices:
+        return self.operands[self.offsets[nodes]]
+
+    def last_operands(self, nodes: Indices) -> Indices:
+        return self.operands[self.offsets[nodes + 1] - 1]
+
 
 # A graph's arrays as a plain tuple, which kernels take quickly.
 Arrays = tuple[Indices, Floats, Indices, Indices, Floats]
@@ -105,6 +119,10 @@ class GraphBuilder:
         factors = np.array(weights, np.float64).ravel()
         nodes = self._add(Operator.SUM, lengths.size, lengths.ravel(), np.array(terms), factors)
         return nodes.reshape(lengths.shape)
+
+    def pools(self, operator: Operator, operands: ArrayLike, counts: ArrayLike) -> Indices:
+        """Like `sums`, for another operator that takes any number of operands."""
+        return self._add(operator, np.size(counts), counts, operands)
 
     def products(self, factors: ArrayLike, counts: ArrayLike) -> Indices:
         """Like `sums`. No factors give 1."""

@@ -23,6 +23,19 @@ class Tape(NamedTuple):
     varying_edges: Mask  # whose partial derivative depends on x
     curvatures: int  # second derivatives, over all nodes
 
+    @property
+    def root_nodes(self) -> Indices:
+        return np.arange(len(self.degrees) - self.roots, len(self.degrees), dtype=np.int32)
+
+    def present(self) -> set[int]:
+        """The operators that occur."""
+        return set(self.graph.operators[self.runs[:, 0]].tolist())
+
+    def nodes_of(self, *operators: Operator) -> Indices:
+        is_wanted = np.zeros(len(Operator), np.bool_)
+        is_wanted[list(operators)] = True
+        return is_wanted[self.graph.operators].nonzero()[0].astype(np.int32)
+
 
 def make_tape(graph: Graph, roots: Indices, sense: int) -> Tape:
     (source, degrees, ranks), nodes = merged(folded(graph, roots, sense), len(roots))

@@ -82,7 +82,7 @@ def _read_file(upload: Upload, limits: Limits) -> Problem:
 
 
 def _read_spec(given: Any, limits: Limits) -> Problem:
-    spec = given if isinstance(given, FormulaSpec | QpSpec) else validate(given)
+    spec = given if isinstance(given, FormulaSpec | QpSpec) else validate(given, data=False)
     if isinstance(spec, QpSpec):
         return read_qp(spec, limits)
     return read_formulas(spec, limits)

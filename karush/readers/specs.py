@@ -17,6 +17,7 @@ from pydantic import (
 
 from karush.core.errors import InvalidProblemError
 from karush.readers.spec_types import (
+    SKIP_DATA,
     Data,
     FlatBound,
     FlatStart,
@@ -45,13 +46,33 @@ class VariableSpec(_Spec):
     name: _Name
     """What formulas call it: letters of any alphabet, digits and `_`, not starting with a digit."""
     shape: Lengths = None
-    """A length or a list of lengths. Without it the variable is a single number."""
+    """A length or a list of lengths, each a number or a formula over data such as `len(mu)`.
+    Without it or `over`, the variable is a single number."""
+    over: _Formula | Annotated[list[_Formula], Field(min_length=1, max_length=32)] | None = None
+    """In place of `shape`: the data that give its labels, or a list of such for their product."""
     lower: ShapedBound = None
-    """A number or an array of the variable's shape. Null, or 1e19 or more in size, is no bound."""
+    """A number, an array of the variable's shape, an object by labels, or a formula over data.
+    Null, or 1e19 or more in size, is no bound."""
     upper: ShapedBound = None
-    """A number or an array of the variable's shape. Null, or 1e19 or more in size, is no bound."""
+    """A number, an array of the variable's shape, an object by labels, or a formula over data.
+    Null, or 1e19 or more in size, is no bound."""
     start: ShapedStart = None
-    """A number or an array of the variable's shape. The default is 0, moved inside the bounds."""
+    """As for a bound. The default is 0, moved inside the bounds."""
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.shape is not None and self.over is not None:
+            raise ValueError('give "shape" for positions or "over" for labels, not both')
+        return self
+
+
+class ExpressionSpec(_Spec):
+    """An intermediate value with a name."""
+
+    name: _Name
+    """What later formulas call it, and its key in the result's `expressions`."""
+    formula: _Formula
+    """Its value, from variables, data and earlier expressions. `for` clauses may follow it."""
 
 
 class ConstraintSpec(_Spec):
@@ -79,9 +100,11 @@ class FormulaSpec(_Spec):
     type: Literal["formula"]
     """Marks a problem written as formulas."""
     data: dict[_Name, Data] = Field(default_factory=dict)
-    """Named numbers and nested arrays, which may also serve as indices."""
+    """Named numbers, arrays, sparse matrices, labels, booleans, objects and lists of them."""
     variables: list[VariableSpec] = Field(min_length=1)
     """The unknowns, in the order that the result keeps."""
+    expressions: list[ExpressionSpec] = Field(default_factory=list)
+    """Named intermediate values, each evaluated once."""
     minimize: _Formula | None = None
     """The formula to minimise."""
     maximize: _Formula | None = None
@@ -165,10 +188,14 @@ _PROBLEM: TypeAdapter[FormulaSpec | QpSpec] = TypeAdapter(ProblemSpec)
 _UNION_TAGS = {"string", "object", "dense", "triplets"}
 
 
-def validate(given: Any) -> FormulaSpec | QpSpec:
-    """The model of a problem given as plain data. The first fault is raised, with its field."""
+def validate(given: Any, *, data: bool = True) -> FormulaSpec | QpSpec:
+    """The model of a problem given as plain data. The first fault is raised, with its field.
+
+    Without `data`, a formula problem's data are left for its reader to check as it converts them.
+    """
+    context = None if data else SKIP_DATA
     try:
-        return _PROBLEM.validate_python(given)
+        return _PROBLEM.validate_python(given, context=context)
     except ValidationError as error:
         faults = error.errors(include_url=False, include_input=False)
     # A misspelt field is also a missing one, and the misspelling is the cause.

@@ -196,7 +196,6 @@ class _Table:
 
 
 def _summary(result: "Result") -> Iterator[str]:
-    import numpy as np
 
     certificate, stats = result.certificate, result.stats
     yield ""
@@ -219,9 +218,9 @@ def _summary(result: "Result") -> Iterator[str]:
             yield "bound {bound:.10g} by {by}, gap {gap:.1e}, {nodes} nodes".format(**search)
         yield f"objective = {result.objective:.10g}"
         lines = (
-            f"  {name}{list(place) or ''} = {value:.10g}"
-            for name, values in result.variables.items()
-            for place, value in np.ndenumerate(values)
+            f"  {name}{f'[{place[2:]}]' * bool(place)} = {value:.10g}"
+            for name, values in (result.variables | result.expressions).items()
+            for place, value in _entries(values)
         )
     yield from islice(lines, SHOWN)
     if next(lines, None):
@@ -243,3 +242,11 @@ def _refuse(code: str, message: str, as_json: bool, exit_code: int = REFUSED) ->
         _print_json({"error": {"code": code, "message": message}})
     typer.echo(f"error: {_printable(message)}", err=True)
     raise typer.Exit(exit_code)
+
+
+def _entries(values: Any, place: str = "") -> Iterator[tuple[str, float]]:
+    if isinstance(values, float):
+        yield place, values
+        return
+    for key, inner in values.items() if isinstance(values, dict) else enumerate(values):
+        yield from _entries(inner, f"{place}, {key}")

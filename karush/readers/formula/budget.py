@@ -1,9 +1,11 @@
-"""Counts what formulas would expand to, in little memory, before any of them is expanded."""
+"""Counts what formulas' loops would expand to, in little memory, before any is expanded.
 
-from karush.core.errors import LimitExceededError
+An operation on arrays is counted apart, as soon as its shapes are known and before it is done.
+"""
+
 from karush.core.interrupts import checkpoint
-from karush.core.limits import Limits
 from karush.readers.formula.expansion import Expansion
+from karush.readers.formula.loops import repeated
 from karush.readers.formula.scope import Scope
 from karush.readers.formula.tree import Cost, Loop
 
@@ -11,65 +13,51 @@ _REPETITIONS_AT_ONCE = 1 << 16
 
 
 class Budget:
-    """The nodes and rows so far. Each operator, function call, subscripted name and value of an
-    index counts as one node, each time that it is repeated."""
-
-    def __init__(self, limits: Limits) -> None:
-        self.limits = limits
-        self.nodes = self.rows = 0
+    def __init__(self) -> None:
+        self._rows = 0
         self._closed_loops: set[int] = set()
+        self._top = Scope()
 
-    def count(self, rows: Loop, expansion: Expansion, *, constraint: bool) -> None:
+    def count(self, loop: Loop, expansion: Expansion, *, constraint: bool = False) -> None:
         """Add one formula, and raise `LimitExceededError` if it does not fit."""
-        self._expansion, self._rows = expansion, rows if constraint else None
-        self._clauses(rows, 0, Scope(), 1)
+        self._expansion, self._constraint = expansion, loop if constraint else None
+        self._clauses(loop, 0, self._top, 1)
 
     def _clauses(self, loop: Loop, place: int, scope: Scope, times: int) -> None:
         """Count a loop from one clause on. The scope stands for `times` copies of itself."""
         if not scope.size or not times:
             return
+        expansion = self._expansion
         if place == len(loop.clauses):
-            if loop is self._rows:
-                self.rows += scope.size * times
-                self._check(self.rows, self.limits.constraints, "constraints", loop.at)
+            if loop is self._constraint:
+                self._rows += scope.size * times
+                limit = expansion.reading.limits.constraints
+                expansion.site(scope, loop.at).check(self._rows, limit, "constraints")
             self._part(loop.cost, scope, times, loop.at)
             return
         clause = loop.clauses[place]
         self._part(clause.cost, scope, times, clause.at)
-        if clause.index is None:
-            condition = self._expansion.constant(clause.arguments[0], scope)
-            self._clauses(loop, place + 1, scope.where(condition), times)
+        if not clause.indices:
+            self._clauses(loop, place + 1, expansion.filtered(clause, scope), times)
             return
-        span = self._expansion.range(clause, scope)
-        self._charge(span.total * times, clause.at)
-        if isinstance(span.counts, float) and not _needs_indices(loop, place + 1):
-            self._clauses(loop, place + 1, scope, times * int(span.counts))
+        site, span = expansion.site(scope, clause.at), expansion.span(loop, place, scope)
+        site.charge(span.range.total * times)
+        if isinstance(span.range.counts, float) and not _needs_indices(loop, place + 1):
+            self._clauses(loop, place + 1, scope, times * int(span.range.counts))
             return
-        for first in range(0, span.total, _REPETITIONS_AT_ONCE):
+        for first in range(0, span.range.total, _REPETITIONS_AT_ONCE):
             checkpoint()
-            part = scope.repeat(clause.index, span, first, first + _REPETITIONS_AT_ONCE)
+            part = repeated(site, clause.indices, span, first, first + _REPETITIONS_AT_ONCE)
             self._clauses(loop, place + 1, part, times)
 
     def _part(self, cost: Cost, scope: Scope, times: int, at: int) -> None:
-        self._charge(cost.nodes * scope.size * times, at)
+        self._expansion.site(scope, at).charge(cost.nodes * scope.size * times)
         for loop in cost.loops:
             if not loop.closed:
                 self._clauses(loop, 0, scope, times)
             elif id(loop) not in self._closed_loops:
                 self._closed_loops.add(id(loop))
                 self._clauses(loop, 0, Scope(), 1)
-
-    def _charge(self, nodes: int, at: int) -> None:
-        self.nodes += nodes
-        self._check(self.nodes, self.limits.nodes, "nodes", at)
-
-    def _check(self, count: int, limit: int, what: str, at: int) -> None:
-        if count > limit:
-            cause = (
-                f"the problem expands to more than the limit of {limit:,} {what}; "
-                "shorten the ranges, or loop over a list of the entries that matter"
-            )
-            raise self._expansion.constants.source.fault(at, cause, LimitExceededError)
 
 
 def _needs_indices(loop: Loop, place: int) -> bool:

@@ -1,184 +1,345 @@
 """Expands a formula into the expression graph, each operation once for all its repetitions."""
 
 import math
-from typing import cast
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar, cast
 
 import numpy as np
 
 from karush.core.interrupts import checkpoint
 from karush.expression import Operator
-from karush.readers.formula.constants import Constants
-from karush.readers.formula.functions import BINARY
-from karush.readers.formula.nodes import FormulaGraph, Term, Value
-from karush.readers.formula.scope import Constant, Range, Scope
-from karush.readers.formula.symbols import Variable
+from karush.readers.formula import arithmetic, loops, mistakes
+from karush.readers.formula.broadcasting import concatenated, entrywise, spread, stacked
+from karush.readers.formula.comparisons import compared, truth
+from karush.readers.formula.conversions import array_of, boxed, opened, single, unpacked
+from karush.readers.formula.functions import FUNCTIONS, SIGNS
+from karush.readers.formula.products import multiplied
+from karush.readers.formula.reductions import reduce_runs
+from karush.readers.formula.scope import Scope
+from karush.readers.formula.selection import Cut, Pick, Subscript, field, label_count, select
+from karush.readers.formula.site import Reading, Site, Uneven
+from karush.readers.formula.symbols import CONSTANTS, Symbol
 from karush.readers.formula.tokens import Source
 from karush.readers.formula.tree import (
     Call,
     Chain,
     Clause,
     Comparison,
-    Entry,
+    Field,
     Index,
+    Listed,
     Logic,
     Loop,
     Product,
+    Select,
+    Slice,
     Sum,
+    Text,
     Tree,
 )
+from karush.readers.formula.values import (
+    Array,
+    Constant,
+    Entries,
+    Items,
+    Labels,
+    Layout,
+    Number,
+    Sparse,
+    Value,
+    in_repetitions,
+    shaped,
+    take,
+)
+from karush.readers.numbers import Integers
+
+Result = TypeVar("Result")
+_LOGARITHMS = {name: Operator[name.upper()] for name in ("log", "log2", "log10")}
 
 
 class Expansion:
     """Gives each tree its value in a scope. The scope is never empty."""
 
-    def __init__(self, source: Source, graph: FormulaGraph) -> None:
-        self.graph = graph
-        self.constants = Constants(source)
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self.source, self.reading = source, reading
         self._closed_loops: dict[int, Value] = {}
+
+    def site(self, scope: Scope, at: int) -> Site:
+        return Site(self.reading, self.source, scope, at)
 
     def value(self, tree: Tree, scope: Scope) -> Value:
         if isinstance(tree, float):
             return tree
-        if isinstance(tree, Entry):
-            return self._entry(tree, scope)
+        if isinstance(tree, Symbol):
+            return tree.value
+        if isinstance(tree, Select):
+            return self._select(tree, scope)
         if isinstance(tree, Index):
             index = scope.index(tree.name)
-            return math.pi if index is None else index  # the parser lets no other name through
+            # The parser lets no other name through.
+            return CONSTANTS.get(tree.name, math.inf) if index is None else index
         if scope.size > 1:
             checkpoint()
         if isinstance(tree, Product):
+            if any(sign == "@" for sign, _, _ in tree.rest):
+                return self.evenly(partial(self._product, tree), scope)
             return self._product(tree, scope)
         if isinstance(tree, Sum):
             return self._sum(tree, scope)
         if isinstance(tree, Call):
+            if tree.function in FUNCTIONS and FUNCTIONS[tree.function].gathers:
+                return self.evenly(partial(self._call, tree), scope)
             return self._call(tree, scope)
         if isinstance(tree, Chain):
-            return self._condition(tree, scope)
+            return self.evenly(partial(self._condition, tree), scope)
+        if isinstance(tree, Text):
+            return Labels(self.reading.labels.code(tree.label))
+        if isinstance(tree, Field):
+            return field(self.site(scope, tree.at), self.value(tree.base, scope), tree.name)
+        if isinstance(tree, Listed):
+            return stacked(
+                self.site(scope, tree.at), [self.value(item, scope) for item in tree.items]
+            )
         if not tree.closed:
             return self._loop(tree, scope)
         if id(tree) not in self._closed_loops:
             self._closed_loops[id(tree)] = self._loop(tree, Scope())
         return self._closed_loops[id(tree)]
 
-    def constant(self, tree: Tree, scope: Scope) -> Constant:
-        """The value of a tree in which the parser allowed no variable."""
-        return cast(Constant, self.value(tree, scope))
+    def pieces(
+        self, evaluate: Callable[[Scope], Result], scope: Scope
+    ) -> Iterator[tuple[Integers, Result]]:
+        """Evaluate for all repetitions at once, or else for each group whose shapes agree."""
+        try:
+            yield np.arange(scope.size), evaluate(scope)
+        except Uneven as uneven:
+            order = uneven.kinds.argsort(kind="stable")
+            for group in np.split(order, np.flatnonzero(np.diff(uneven.kinds[order])) + 1):
+                for members, result in self.pieces(evaluate, Scope(scope, group)):
+                    yield group[members], result
 
-    def range(self, clause: Clause, scope: Scope) -> Range:
-        arguments = [self.constant(argument, scope) for argument in clause.arguments]
-        return self.constants.range(arguments, scope, clause.at)
+    def evenly(self, evaluate: Callable[[Scope], Value], scope: Scope) -> Value:
+        """One value from the pieces. Raises `Uneven` if even their results differ in shape."""
+        try:
+            return evaluate(scope)
+        except Uneven as uneven:
+            site, kinds = self.site(scope, uneven.at), np.empty(scope.size, np.int64)
+        parts, order, layouts = [], [], []
+        for members, value in self.pieces(evaluate, scope):
+            inner = self.site(Scope(scope, members), site.at)
+            array = boxed(inner, opened(inner, value))
+            layouts.append(layout := array.layout._replace(repetitions=len(members)))
+            parts.append((spread(inner, array, layout), layout.size))
+            order.append(members)
+            kinds[members] = len(parts)
+        if any(each.shape != layout.shape or any(each.axes) for each in layouts):
+            raise Uneven(kinds, site.at)
+        whole = Array(concatenated(site, parts), layout._replace(repetitions=scope.size))
+        return shaped(
+            cast(Array, in_repetitions(whole, np.concatenate(order).argsort())).entries,
+            whole.layout,
+        )
+
+    def uniform(self, tree: Tree, scope: Scope) -> Value:
+        """The value of a tree that must have one shape in all repetitions."""
+        try:
+            return self.evenly(partial(self.value, tree), scope)
+        except Uneven as uneven:
+            raise self.source.fault(uneven.at, mistakes.UNEVEN) from None
+
+    def filtered(self, clause: Clause, scope: Scope) -> Scope:
+        return scope.where(truth(self.site(scope, clause.at), self.uniform(clause.subject, scope)))
+
+    def span(self, loop: Loop, place: int, scope: Scope) -> loops.Span:
+        """What a for clause runs over. Where an `if a == b` follows, as in a flow's balance, the
+        matches are found by sorting, not by trying every combination."""
+        clause = loop.clauses[place]
+        match = _match(loop, place) if scope.size > 1 else None
+        site, subject = self.site(Scope() if match else scope, clause.at), clause.subject
+        if isinstance(subject, Call) and subject.function == "range":
+            ends = [
+                single(site, self.uniform(each, site.scope), "range") for each in subject.arguments
+            ]
+            whole = loops.Span(arithmetic.range_of(site, ends))
+        else:
+            whole = loops.span_of(site, self.uniform(subject, site.scope))
+        if match is None or not whole.range.total:
+            return whole
+        site.charge(whole.range.total)
+        own = self.uniform(match[0], loops.repeated(site, clause.indices, whole))
+        wanted = self.uniform(match[1], scope)
+        if {type(own), type(wanted)} & {Array, Items, Sparse}:
+            return whole._replace(range=whole.range._replace(total=whole.range.total * scope.size))
+        return loops.matched(
+            self.site(scope, clause.at), whole, cast(Entries, own), cast(Entries, wanted)
+        )
 
     def inside(self, loop: Loop, scope: Scope) -> Scope:
         """The scope of a loop's body, which may be empty."""
-        for clause in loop.clauses:
-            if clause.index:
-                scope = scope.repeat(clause.index, self.range(clause, scope))
+        for place, clause in enumerate(loop.clauses):
+            if clause.indices:
+                span = self.span(loop, place, scope)
+                scope = loops.repeated(self.site(scope, clause.at), clause.indices, span)
             else:
-                scope = scope.where(self.constant(clause.arguments[0], scope))
+                scope = self.filtered(clause, scope)
             if not scope.size:
                 break
         return scope
 
-    def total(self, values: list[tuple[str, Value, int]], scope: Scope) -> Value:
-        """Add up values, each with its sign and its position in the text."""
-        terms: list[Term] = []
-        constant: Constant | None = None
-        for sign, value, at in values:
-            if isinstance(value, Term):
-                terms.append(value if sign == "+" else Term(-value.weight, value.ids))
-            elif constant is None:
-                constant = value if sign == "+" else -value
-            else:
-                constant = self.constants.apply(sign, scope, at, constant, value)
-        if constant is None:
-            constant = 0.0
-        return self.graph.add(terms, constant) if terms else constant
+    def _select(self, tree: Select, scope: Scope) -> Value:
+        site, value = self.site(scope, tree.at), self.value(tree.base, scope)
+        subscripts: list[Subscript] = []
+        for bracket in tree.brackets:
+            # a[i][j] is a[i, j], which spares copying the rows.
+            if not all(isinstance(each, Pick) and each.is_single for each in subscripts):
+                value, subscripts = select(site, tree.name, value, subscripts), []
+            for given in bracket:
+                subscripts += self._subscripts(site, given, value)
+        return select(site, tree.name, value, subscripts)
 
-    def _entry(self, entry: Entry, scope: Scope) -> Value:
-        symbol = entry.symbol
-        subscripts = [self.constant(subscript, scope) for subscript in entry.subscripts]
-        place = self.constants.position(symbol, subscripts, scope, entry.at)
-        if isinstance(symbol, Variable):
-            place = place + symbol.offset
-            return Term(1.0, place if isinstance(place, int) else place.astype(np.int32))
-        values = symbol.nested.values
-        return float(values[place]) if isinstance(place, int) else values[place]
+    def _subscripts(self, site: Site, given: Tree | Slice, base: Value) -> list[Subscript]:
+        if isinstance(given, Slice):
+            start, stop, step = (
+                self._end(site, end) for end in (given.start, given.stop, given.step)
+            )
+            return [Cut(start, stop, cast(Constant, step.value) if step else 1.0)]
+        if isinstance(given, Index) and given.name == "None" and site.scope.index("None") is None:
+            return [None]
+        value = self.value(given, site.scope)
+        if not isinstance(value, Array | Items):
+            return [Pick(value, isinstance(given, float))]
+        is_tuple = isinstance(given, Listed) and given.is_tuple
+        has_labels = isinstance(base, Items) or (isinstance(base, Array) and any(base.layout.axes))
+        if is_tuple or (isinstance(given, Index) and has_labels and label_count(base) > 1):
+            return [Pick(part) for part in unpacked(site, value)]
+        return [Pick(value, isinstance(given, Listed) and set(map(type, given.items)) == {float})]
+
+    def _end(self, site: Site, end: Tree | None) -> Pick | None:
+        if end is None:
+            return None
+        literal = isinstance(end, float) or (isinstance(end, Call) and end.function == "neg")
+        return Pick(single(site, self.value(end, site.scope), "a slice"), literal)
 
     def _sum(self, chain: Sum, scope: Scope) -> Value:
-        values = [("+", self.value(chain.first, scope), 0)]
-        values += [(sign, self.value(tree, scope), at) for sign, tree, at in chain.rest]
-        return self.total(values, scope)
+        terms = [("+", chain.first, chain.rest[0][2]), *chain.rest]
+        signs, trees, places = zip(*terms, strict=True)
+
+        def total(site: Site, *values: Number) -> Number:
+            return arithmetic.total(site, list(zip(signs, values, places, strict=True)))
+
+        values = [self.value(tree, scope) for tree in trees]
+        return entrywise(self.site(scope, places[0]), total, values, places)
 
     def _product(self, chain: Product, scope: Scope) -> Value:
-        left = self.value(chain.first, scope)
-        for sign, tree, at in chain.rest:
-            right = self.value(tree, scope)
-            if not isinstance(right, Term):
-                if isinstance(left, Term):
-                    left = Term(self.constants.apply(sign, scope, at, left.weight, right), left.ids)
-                else:
-                    left = self.constants.apply(sign, scope, at, left, right)
-            elif sign == "/":
-                left = self.graph.call(Operator.DIVIDE, left, right)
-            elif isinstance(left, Term):
-                weight = self.constants.apply("*", scope, at, left.weight, right.weight)
-                factors = Term(1.0, left.ids), Term(1.0, right.ids)
-                left = Term(weight, self.graph.call(Operator.MULTIPLY, *factors).ids)
+        first, rest = chain.first, chain.rest
+        if _is_logarithm(first) and rest[0][0] == "*":
+            first, rest = rest[0][1], [("*", first, rest[0][2]), *rest[1:]]
+        left = self.value(first, scope)
+        for sign, tree, at in rest:
+            if sign == "*" and _is_logarithm(tree):
+                call = cast(Call, tree)
+                operation = partial(arithmetic.times_log, _LOGARITHMS[call.function])
+                factors = left, self.value(call.arguments[0], scope)
+                left = entrywise(self.site(scope, call.at), operation, factors)
             else:
-                left = Term(self.constants.apply("*", scope, at, left, right.weight), right.ids)
+                left = multiplied(self.site(scope, at), sign, left, self.value(tree, scope))
         return left
 
     def _call(self, call: Call, scope: Scope) -> Value:
-        function, values = call.function, [self.value(tree, scope) for tree in call.arguments]
-        first = values[0]
-        if Term not in map(type, values):
-            result, *others = cast(list[Constant], values)
-            if function not in BINARY:
-                return self.constants.apply(function, scope, call.at, result, *others)
-            for other in others:
-                result = self.constants.apply(function, scope, call.at, result, other)
-            return result
-        if function == "neg" and isinstance(first, Term):
-            return Term(-first.weight, first.ids)
-        if function != "^":
-            return self.graph.call(Operator[function.upper()], *values)
-        if isinstance(values[1], float) and values[1] == 2:
-            return self.graph.call(Operator.SQUARE, first)
-        return self.graph.call(Operator.POWER, *values)
+        site, values = (
+            self.site(scope, call.at),
+            [self.value(tree, scope) for tree in call.arguments],
+        )
+        if call.function == "not":
+            return 1 - truth(site, values[0])
+        if call.function == "neg" and isinstance(values[0], Sparse):
+            return multiplied(site, "*", values[0], -1.0)
+        keywords = {name: self.value(tree, scope) for name, tree in (call.keywords or {}).items()}
+        return (SIGNS.get(call.function) or FUNCTIONS[call.function]).evaluate(
+            site, *values, **keywords
+        )
 
     def _condition(self, chain: Chain, scope: Scope) -> Constant:
         """As in Python, an operand is evaluated only where those before it leave the answer open,
         so that `i > 0 and a[i - 1] > 0` is safe."""
         goes_on = not (isinstance(chain, Logic) and chain.rest[0][0].lower() == "or")
-        left = self.constant(chain.first, scope)
-        holds = np.full(scope.size, 1.0 if isinstance(chain, Comparison) else left != 0, float)
-        lefts = np.full(scope.size, left)
+        holds, before = np.ones(scope.size), chain.first
+        if isinstance(chain, Logic):
+            holds *= truth(self.site(scope, chain.rest[0][2]), self.value(before, scope))
         for sign, tree, at in chain.rest:
             undecided = holds == goes_on
             part = scope if undecided.all() else scope.where(undecided)
             if not part.size:
                 break
-            right = self.constant(tree, part)
-            if isinstance(chain, Comparison):
-                holds[undecided] = self.constants.apply(sign, part, at, lefts[undecided], right)
-                lefts[undecided] = right
-            else:
-                holds[undecided] = right != 0
+
+            def test(
+                part: Scope, sign: str = sign, a: Tree = before, b: Tree = tree, at: int = at
+            ) -> Value:
+                if isinstance(chain, Logic):
+                    return truth(self.site(part, at), self.value(b, part))
+                return compared(self.site(part, at), sign, self.value(a, part), self.value(b, part))
+
+            holds[undecided], before = cast(Constant, self.evenly(test, part)), tree
         return holds
 
     def _loop(self, loop: Loop, scope: Scope) -> Value:
         checkpoint()
-        inner = self.inside(loop, scope)
-        neutral = 0.0 if loop.function == "sum" else 1.0
-        if not inner.size:
-            return neutral
-        body, counts = self.value(loop.body, inner), inner.counts_in(scope)
-        if isinstance(body, Term):
-            return self.graph.reduce(loop.function, body, inner.size, counts)
-        results, filled = np.full(scope.size, neutral), counts > 0
-        operation = np.add if loop.function == "sum" else np.multiply
-        starts = (np.cumsum(counts) - counts)[filled]
-        results[filled] = operation.reduceat(np.full(inner.size, body), starts)
-        cause = f"the {loop.function} is too large for a number (about 1.8e308)"
-        self.constants.refuse(~np.isfinite(results), scope, loop.at, cause)
-        return float(results[0]) if scope.size == 1 else results
+        site, inner = self.site(scope, loop.at), self.inside(loop, scope)
+        counts = inner.counts_in(scope) if inner.size else np.zeros(scope.size, np.int64)
+        each = self.site(inner, loop.at)
+        value = self.uniform(loop.body, inner) if inner.size else 0.0
+        body = (
+            boxed(each, opened(each, value)) if loop.function == "list" else array_of(each, value)
+        )
+        _, shape, axes = body.layout
+        width = math.prod(shape)
+        site.charge(inner.size * width if shape else 0)
+        entries = spread(each, body, Layout(inner.size, shape, axes))
+        if loop.function == "list":
+            return Array(entries, Layout(scope.size, (site.common(counts), *shape), (None, *axes)))
+        if shape:
+            runs = inner.owners_in(scope)[:, None] * width + np.arange(width)
+            entries, counts = (
+                take(entries, runs.ravel().argsort(kind="stable")),
+                counts.repeat(width),
+            )
+        layout = Layout(scope.size, shape, axes)
+        return shaped(
+            reduce_runs(site.across(layout), loop.function, cast(Number, entries), counts), layout
+        )
+
+
+def _is_logarithm(tree: Tree) -> bool:
+    return isinstance(tree, Call) and tree.function in _LOGARITHMS
+
+
+def _match(loop: Loop, place: int) -> tuple[Tree, Tree] | None:
+    """The sides of an `if a == b` after a clause over fixed members: the members' side first."""
+    clause, *following = loop.clauses[place : place + 2]
+    if clause.cost.free or not following or following[0].indices:
+        return None
+    test = following[0].subject
+    if isinstance(test, Logic) and test.rest[0][0].lower() == "and":
+        test = test.first
+    if not (isinstance(test, Comparison) and [sign for sign, _, _ in test.rest] == ["=="]):
+        return None
+    sides = test.first, test.rest[0][1]
+    for own, other in sides, sides[::-1]:
+        inner, outer = _indices(own), _indices(other)
+        if inner <= set(clause.indices) and outer.isdisjoint({*clause.indices, None}):
+            return own, other
+    return None
+
+
+def _indices(tree: Tree | Slice) -> set[str | None]:
+    """The indices that a simple tree uses. None stands for any part that is not simple."""
+    if isinstance(tree, Index):
+        return {tree.name}
+    if isinstance(tree, Field):
+        return _indices(tree.base)
+    if isinstance(tree, Select):
+        return _indices(tree.base).union(
+            *(_indices(each) for bracket in tree.brackets for each in bracket)
+        )
+    return set() if isinstance(tree, float | Symbol | Text) else {None}

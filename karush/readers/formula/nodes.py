@@ -1,27 +1,15 @@
 """Adds a formula's operations to the expression graph, for one repetition or for many."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from karush.core.arrays import Indices
 from karush.core.limits import Limits
 from karush.expression import Graph, GraphBuilder, Operator
-from karush.readers.formula.scope import Constant
+from karush.readers.formula.values import Constant, Ids, Number, Term
 from karush.readers.numbers import Integers
-
-Ids = int | Indices
-
-
-class Term(NamedTuple):
-    """weight · node. Keeping the weight apart saves two nodes for each coefficient."""
-
-    weight: Constant
-    ids: Ids
-
-
-Value = Constant | Term
 
 
 class FormulaGraph(GraphBuilder):
@@ -34,7 +22,7 @@ class FormulaGraph(GraphBuilder):
         self._weights: list[Any] = []
         super().__init__(variables, limits)
 
-    def ids(self, value: Value) -> Ids:
+    def ids(self, value: Number) -> Ids:
         """The nodes that have exactly this value."""
         if not isinstance(value, Term):
             return self.add([], value).ids
@@ -42,7 +30,7 @@ class FormulaGraph(GraphBuilder):
             return value.ids
         return self.add([value], 0.0).ids
 
-    def call(self, operator: Operator, *arguments: Value) -> Term:
+    def call(self, operator: Operator, *arguments: Number) -> Term:
         operands = [self.ids(argument) for argument in arguments]
         if np.ndarray in map(type, operands):
             return Term(1.0, self.apply(operator, *operands))
@@ -62,13 +50,24 @@ class FormulaGraph(GraphBuilder):
             1.0, self._add(Operator.SUM, size, len(terms), table, factors.ravel(), constant)
         )
 
-    def reduce(self, function: str, term: Term, size: int, counts: Integers) -> Term:
-        """The sums or products of runs of a term's `size` repetitions."""
-        if function == "sum":
-            nodes = self.sums(np.full(size, term.ids), counts, term.weight)
-        else:
-            nodes = self.products(np.full(size, self.ids(term)), counts)
-        return Term(1.0, int(nodes[0]) if len(nodes) == 1 else nodes)
+    def reduce(self, operator: Operator, term: Term, counts: Integers) -> Term:
+        """One node for the first `counts[0]` entries of a term, one for the next, and so on."""
+        size = int(counts.sum())
+        if operator == Operator.SUM:
+            return Term(1.0, self.sums(np.full(size, term.ids), counts, term.weight))
+        operands = np.full(size, self.ids(term))
+        if operator == Operator.MULTIPLY:
+            return Term(1.0, self.products(operands, counts))
+        return Term(1.0, self.pools(operator, operands, counts))
+
+    def running_sums(self, term: Term, size: int, length: int) -> Term:
+        """Each node adds one entry to the node before it, starting afresh every `length`."""
+        self._flush()
+        table, weights = np.empty((size, 2), np.int32), np.ones((size, 2))
+        table[:, 0] = np.arange(self._nodes - 1, self._nodes - 1 + size)
+        weights[:, 1], table[:, 1] = term
+        weights[::length, 0] = 0.0
+        return Term(1.0, self._add(Operator.SUM, size, 2, table, weights.ravel()))
 
     def build(self) -> Graph:
         self._flush()

@@ -1,148 +1,118 @@
 """Reads the `formula` problem type."""
 
-import math
-from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
 
-from karush.core.arrays import Floats
-from karush.core.errors import InvalidProblemError
-from karush.core.interrupts import checkpoint
 from karush.core.limits import Limits
-from karush.core.names import Names, Shape
-from karush.core.problem import NO_BOUND, Problem
-from karush.expression import TapeFunctions
-from karush.readers.checks import spread
+from karush.core.names import Keyed, Names, Shape
+from karush.core.problem import Problem
+from karush.expression import Graph, TapeFunctions
+from karush.expression.named import NamedValues
+from karush.readers.formula.broadcasting import spread
 from karush.readers.formula.budget import Budget
+from karush.readers.formula.constraints import Rows
+from karush.readers.formula.conversions import array_of, numeric
 from karush.readers.formula.expansion import Expansion
-from karush.readers.formula.nodes import FormulaGraph, Term, Value
-from karush.readers.formula.parser import parse_constraint, parse_objective
-from karush.readers.formula.scope import Constant, Scope
-from karush.readers.formula.symbols import Symbols, Variable, declare
-from karush.readers.formula.tokens import Source
-from karush.readers.formula.tree import Comparison, Formula
+from karush.readers.formula.labels import LabelTable
+from karush.readers.formula.loops import keys_of
+from karush.readers.formula.model import Model
+from karush.readers.formula.nodes import FormulaGraph
+from karush.readers.formula.scope import Scope
+from karush.readers.formula.site import Reading
+from karush.readers.formula.symbols import Symbol, data_value
+from karush.readers.formula.tree import Formula
+from karush.readers.formula.values import Array, Ids, Layout, Number, shaped, shown
+from karush.readers.formula.variables import Variables
 from karush.readers.specs import FormulaSpec
 
 
 def check_formulas(spec: FormulaSpec, limits: Limits = Limits()) -> None:  # noqa: B008
     """Raise `InvalidProblemError` for any fault in syntax or names. Nothing is expanded."""
-    symbols = declare(spec, limits)
-    _objective(spec, symbols, limits)
-    for _ in _constraints(spec, symbols, limits):
+    for _ in Model(spec, limits).constraints():
         pass
 
 
 def read_formulas(spec: FormulaSpec, limits: Limits) -> Problem:
-    symbols = declare(spec, limits)
-    objective = _objective(spec, symbols, limits)
-    constraints = dict(_constraints(spec, symbols, limits))
-    variables = [symbol for symbol in symbols.values() if isinstance(symbol, Variable)]
-    n = variables[-1].offset + math.prod(variables[-1].shape)
-    graph, budget = FormulaGraph(n, limits), Budget(limits)
+    model = Model(spec, limits)
+    constraints = dict(model.constraints())
+    has_labels = any(variable.over for variable in model.variables)
+    reading, budget = Reading(limits, LabelTable(), has_labels), Budget()
+    for symbol, given in zip(model.data, spec.data.values(), strict=True):
+        symbol.value = data_value(symbol.name, given, reading.labels, limits)
     with np.errstate(all="ignore"):  # results are checked where their place in the text is known
-        for formula in (objective, *constraints.values()):
-            expansion = Expansion(formula.source, graph)
-            budget.count(formula.rows, expansion, constraint=formula is not objective)
-        lower, upper, start = _variable_values(spec, variables, n)
-        goal = graph.ids(Expansion(objective.source, graph).value(objective.rows.body, Scope()))
-        rows = _Rows(graph, budget.rows)
+        variables = Variables(model.variables, reading, budget)
+        reading.graph = FormulaGraph(variables.count, limits)
+        named = [_define(symbol, formula, reading, budget) for symbol, formula in model.expressions]
+        for formula in (model.objective, *constraints.values()):
+            expansion = Expansion(formula.source, reading)
+            budget.count(formula.rows, expansion, constraint=formula is not model.objective)
+        lower, upper, start = map(variables.values, ("lower", "upper", "start"))
+        goal, rows = _objective(model.objective, reading), Rows(reading)
         shapes = [rows.add(formula) for formula in constraints.values()]
     sense = 1 if spec.maximize is None else -1
-    built, row_ids, row_lower, row_upper = graph.build(), rows.ids, rows.lower, rows.upper
-    del graph, rows, expansion  # the builder's blocks are as large as the graph
+    graph, (row_lower, row_ids, row_upper) = reading.graph.build(), rows.arrays()
+    del reading.graph, rows  # the builder's blocks are as large as the graph
     return Problem(
-        TapeFunctions(built, int(goal), row_ids, limits, sense),
+        TapeFunctions(graph, goal, row_ids, limits, sense),
         lower,
         upper,
         row_lower,
         row_upper,
         start,
-        _names([variable.name for variable in variables], [each.shape for each in variables]),
+        _names([variable.name for variable in spec.variables], variables.shapes()),
         _names(list(constraints), shapes),
         sense,
+        expressions=_named_values(graph, spec, named),
     )
 
 
-def _names(names: list[str], shapes: list[Shape]) -> Names:
+def _names(names: list[str], shapes: list[Shape | Keyed]) -> Names:
     return Names(names, shapes if any(shapes) else None)
 
 
-def _objective(spec: FormulaSpec, symbols: Symbols, limits: Limits) -> Formula:
-    field = "minimize" if spec.maximize is None else "maximize"
-    source = Source(getattr(spec, field), f"the objective ({field})", field)
-    return parse_objective(source, symbols, limits)
-
-
-def _constraints(
-    spec: FormulaSpec, symbols: Symbols, limits: Limits
-) -> Iterator[tuple[str, Formula]]:
-    places: dict[str, int] = {}
-    for place, given in enumerate(spec.constraints):
-        checkpoint()
-        name, field = f"c{place}", f"constraints[{place}]"
-        if not isinstance(given, str):
-            name = given.name or name
-        if places.setdefault(name, place) != place:
-            raise InvalidProblemError(
-                f"In {field}: the name {name!r} is a duplicate of constraints[{places[name]}]. "
-                "Rename one; unnamed constraints are called c0, c1, … by their position.",
-                field=field,
-            )
-        text, field = (
-            (given, field) if isinstance(given, str) else (given.formula, f"{field}.formula")
+def _objective(formula: Formula, reading: Reading) -> int:
+    expansion = Expansion(formula.source, reading)
+    site = expansion.site(Scope(), 0)
+    goal = numeric(site, expansion.uniform(formula.rows.body, site.scope))
+    if isinstance(goal, Array) and goal.layout.size != 1:
+        cure = "write sum(…) around it, or @ for an inner product"
+        raise site.fault(
+            f"an objective is a single number, and this has {shown(goal.shape)}; {cure}"
         )
-        yield name, parse_constraint(Source(text, f"constraint {name}", field), symbols, limits)
+    return int(
+        np.ravel(
+            reading.graph.ids(cast(Number, goal.entries) if isinstance(goal, Array) else goal)
+        )[0]
+    )
 
 
-def _variable_values(spec: FormulaSpec, variables: list[Variable], n: int) -> Iterator[Floats]:
-    """The lower bounds, the upper bounds and the start."""
-    for key, missing in (("lower", -np.inf), ("upper", np.inf), ("start", 0.0)):
-        values = np.full(n, missing)
-        for place, (declared, variable) in enumerate(zip(spec.variables, variables, strict=True)):
-            if (given := getattr(declared, key)) is not None:
-                block = spread(given, variable.shape, missing, f"variables[{place}].{key}")
-                values[variable.offset : variable.offset + len(block)] = block
-        yield values
+def _define(
+    symbol: Symbol, formula: Formula, reading: Reading, budget: Budget
+) -> tuple[Ids, Shape | Keyed]:
+    """Evaluate a named expression. With for clauses it has an entry for each repetition."""
+    expansion, loop = Expansion(formula.source, reading), formula.rows
+    budget.count(loop, expansion)
+    site = expansion.site(expansion.inside(loop, Scope()), 0)
+    array = array_of(site, expansion.uniform(loop.body, site.scope) if site.scope.size else 0.0)
+    _, shape, axes = layout = array.layout._replace(repetitions=site.scope.size)
+    site.charge(layout.size)
+    entries = cast(Number, spread(site, array, layout))
+    if loop.clauses:
+        keys = keys_of(site, symbol.name, reading.numbers_are_labels) if layout.size else None
+        _, shape, axes = layout = Layout(1, layout.sides, (keys, *axes))
+    symbol.value = shaped(entries, layout)
+    ids = np.full(layout.size, reading.graph.ids(entries) if layout.size else 0, np.int32)
+    labelled = next((k for k, axis in enumerate(axes) if axis is None), len(axes))
+    return ids, reading.labels.keyed(axes[:labelled], shape[labelled:]) if labelled else shape
 
 
-class _Rows:
-    """The constraint rows, filled in formula by formula."""
-
-    def __init__(self, graph: FormulaGraph, count: int) -> None:
-        self.ids = np.empty(count, np.int32)
-        self.lower, self.upper = np.empty(count), np.empty(count)
-        self._graph, self._filled = graph, 0
-
-    def add(self, formula: Formula) -> Shape:
-        checkpoint()
-        expansion = Expansion(formula.source, self._graph)
-        scope = expansion.inside(formula.rows, Scope())
-        if scope.size:
-            block = slice(self._filled, self._filled + scope.size)
-            comparison = cast(Comparison, formula.rows.body)
-            self.lower[block], body, self.upper[block] = _row(comparison, expansion, scope)
-            self.ids[block] = self._graph.ids(body)
-            self._filled += scope.size
-        return (scope.size,) if formula.rows.clauses else ()
-
-
-def _row(
-    comparison: Comparison, expansion: Expansion, scope: Scope
-) -> tuple[Constant, Value, Constant]:
-    """The lower side, the body and the upper side."""
-    (sign, second, at), *third = comparison.rest
-    left, right = expansion.value(comparison.first, scope), expansion.value(second, scope)
-    if third:
-        first, last = cast(Constant, left), expansion.constant(third[0][1], scope)
-        return (first, right, last) if sign == "<=" else (last, right, first)
-    body = expansion.total([("+", left, at), ("-", right, at)], scope)
-    if sign == "==":
-        return 0.0, body, 0.0
-    smaller, larger = (left, right) if sign == "<=" else (right, left)
-    side: Constant = 0.0
-    # As in every format, a constant of 1e19 or more in size on the far side is no bound.
-    if isinstance(smaller, Term) != isinstance(larger, Term):
-        room = -cast(Constant, smaller) if isinstance(larger, Term) else larger
-        side = cast(Constant, (room >= NO_BOUND) * NO_BOUND)
-    return (-np.inf, body, side) if sign == "<=" else (0.0 - side, body, np.inf)
+def _named_values(
+    graph: Graph, spec: FormulaSpec, named: list[tuple[Ids, Shape | Keyed]]
+) -> NamedValues | None:
+    if not named:
+        return None
+    ids, shapes = zip(*named, strict=True)
+    return NamedValues(
+        graph, np.concatenate(ids), Names([each.name for each in spec.expressions], shapes)
+    )

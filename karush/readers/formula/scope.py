@@ -5,10 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from karush.core.arrays import Floats
+from karush.readers.formula.labels import LabelTable
+from karush.readers.formula.values import (
+    Array,
+    Constant,
+    Entries,
+    Items,
+    Labels,
+    in_repetitions,
+    pick,
+)
 from karush.readers.numbers import Integers
-
-# One number for every repetition, or a number for each.
-Constant = float | Floats
 
 
 class Range(NamedTuple):
@@ -27,18 +34,25 @@ class Scope:
         self.parent = parent
         self.origins = np.zeros(1, np.int64) if origins is None else origins
         self.size = len(self.origins)
-        self._defined: str | None = None
-        self._indices: dict[str, Floats | None] = {}
+        self.defined: dict[str, Entries | Array] = {}
+        # Whether the clause ran over data, and not over a range.
+        self.has_labels = False
+        self._inherited: dict[str, Entries | Array | None] = {}
 
-    def index(self, name: str) -> Floats | None:
+    def index(self, name: str) -> Entries | Array | None:
         """The value of an index in each repetition, or None if no clause defines it."""
-        if name not in self._indices:
+        if name in self.defined:
+            return self.defined[name]
+        if name not in self._inherited:
             outer = self.parent.index(name) if self.parent else None
-            self._indices[name] = None if outer is None else outer[self.origins]
-        return self._indices[name]
+            self._inherited[name] = None if outer is None else in_repetitions(outer, self.origins)
+        return self._inherited[name]
 
-    def repeat(self, name: str, span: Range, first: int = 0, last: int | None = None) -> "Scope":
-        """The scope inside a for clause, or its repetitions from `first` to before `last`."""
+    def repeat(
+        self, span: Range, first: int = 0, last: int | None = None
+    ) -> tuple["Scope", Floats]:
+        """The scope inside a for clause, or its repetitions from `first` to before `last`, and
+        the range's value in each."""
         last = span.total if last is None else min(last, span.total)
         places = np.arange(first, last, dtype=np.float64)
         if self.size == 1:
@@ -51,28 +65,35 @@ class Scope:
             places -= (ends - counts)[origins]
         places *= span.step if isinstance(span.step, float) else span.step[origins]
         places += span.start if isinstance(span.start, float) else span.start[origins]
-        inner = Scope(self, origins)
-        inner._defined, inner._indices[name] = name, places
-        return inner
+        return Scope(self, origins), places
 
     def where(self, condition: Constant) -> "Scope":
         """The repetitions in which the condition is not 0."""
         return Scope(self, np.broadcast_to(condition, self.size).nonzero()[0])
 
+    def owners_in(self, outer: "Scope") -> Integers:
+        """The repetition of a scope further out that each of these belongs to."""
+        origins, scope = self.origins, self.parent
+        while scope is not None and scope is not outer:
+            origins, scope = scope.origins[origins], scope.parent
+        return origins
+
     def counts_in(self, outer: "Scope") -> Integers:
         """How many of these repetitions belong to each one of a scope further out."""
         if outer.size == 1:
             return np.array([self.size])
-        origins, scope = self.origins, self.parent
-        while scope is not None and scope is not outer:
-            origins, scope = scope.origins[origins], scope.parent
-        return np.bincount(origins, minlength=outer.size)
+        return np.bincount(self.owners_in(outer), minlength=outer.size)
 
-    def describe(self, repetition: int) -> str:
+    def describe(self, repetition: int, labels: LabelTable) -> str:
         """The indices of one repetition, as a phrase to end a sentence with."""
         values, scope = [], self
         while scope.parent is not None:
-            if scope._defined and (index := scope.index(scope._defined)) is not None:
-                values.append(f"{scope._defined} = {index[repetition]:.0f}")
+            for name, index in reversed(scope.defined.items()):
+                if isinstance(index, Labels):
+                    values.append(f"{name} = {labels.quote([pick(index.codes, repetition)])}")
+                elif isinstance(index, Items):
+                    values.append(f"{name} = {index.document.path(pick(index.nodes, repetition))}")
+                elif not isinstance(index, Array):
+                    values.append(f"{name} = {pick(index, repetition):.16g}")
             repetition, scope = int(scope.origins[repetition]), scope.parent
         return f" where {', '.join(reversed(values))}" if values else ""

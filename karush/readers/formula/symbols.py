@@ -1,99 +1,86 @@
-"""The names that formulas may use: variables, data and functions."""
+"""The names that formulas may use: variables, data and named expressions."""
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from karush.core.errors import InvalidProblemError
+from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush.core.limits import Limits
-from karush.core.names import Shape
-from karush.readers.checks import check_size
+from karush.readers.data import SparseData, read_data
+from karush.readers.formula.documents import Document
+from karush.readers.formula.labels import LabelTable
 from karush.readers.formula.tokens import canonical
-from karush.readers.numbers import Integers, Nested, flatten
-from karush.readers.specs import FormulaSpec
+from karush.readers.formula.values import Array, Sparse, Value, contents, plain_layout
 
 KEYWORDS = frozenset({"for", "in", "if", "and", "or", "not"})
-PI = frozenset({"pi", "Pi", "PI", "π"})
+# A declared name shadows these.
+CONSTANTS = {
+    **dict.fromkeys(("pi", "Pi", "PI", "π"), math.pi),
+    **dict.fromkeys(("true", "True"), 1.0),
+    **dict.fromkeys(("false", "False"), 0.0),
+}
+INFINITY = frozenset({"inf", "Inf", "infinity", "Infinity"})
 
 
-@dataclass
-class Variable:
-    """An unknown, whose entries lie row by row from `offset` in the flat vector."""
+@dataclass(slots=True, eq=False)
+class Symbol:
+    """A declared name. The parser needs only its first fields; `value` is set before expansion.
 
-    name: str
-    shape: Shape
-    offset: int
-
-    def takes(self, subscripts: int) -> bool:
-        return subscripts == len(self.shape)
-
-    @property
-    def dimensions(self) -> int:
-        return len(self.shape)
-
-
-@dataclass
-class Table:
-    """An entry of `data`."""
+    Whatever has terms for its value acts as variables do, so data could be given nodes too.
+    """
 
     name: str
-    nested: Nested
-
-    def takes(self, subscripts: int) -> bool:
-        # An empty array does not show how deep it would have been.
-        empty = not len(self.nested.values)
-        return subscripts == self.dimensions or (empty and subscripts > self.dimensions)
-
-    @property
-    def dimensions(self) -> int:
-        return len(self.nested.lengths)
-
-    @cached_property
-    def starts(self) -> list[Integers]:
-        """For each level, where each of its arrays begins on the next."""
-        return [np.cumsum(lengths) - lengths for lengths in self.nested.lengths]
+    kind: str  # variable, data or expression
+    varies: bool
+    # How many subscripts it takes at most, where that is known without evaluating anything.
+    dimensions: int | None = None
+    value: Value = math.nan
 
 
-Symbols = dict[str, Variable | Table]
+class Symbols(dict[str, Symbol]):
+    """Every declared name, by its canonical spelling."""
+
+    def __init__(self) -> None:
+        # The named expressions that are still to come.
+        self.later: list[str] = []
+
+    def declare(self, symbol: Symbol, field: str) -> Symbol:
+        name, key = symbol.name, canonical(symbol.name.strip())
+        if key is None:
+            cause = (
+                f"{name!r} cannot be written in a formula. A name has letters, digits and _, "
+                'and does not start with a digit; for an array, give a "shape"'
+            )
+            if not name.isascii():
+                cause += ". If the name looks garbled, save the file as UTF-8"
+        elif key in KEYWORDS:
+            cause = f"{name!r} is a word of the formula language. Choose another name"
+        elif key in self:
+            other = self[key]
+            cause = (
+                f"the name {name!r} is a duplicate of the {other.kind} {other.name!r}. Rename one"
+            )
+        else:
+            self[key] = symbol
+            return symbol
+        raise InvalidProblemError(f"In {field}: {cause}.", field=field)
 
 
-def declare(spec: FormulaSpec, limits: Limits) -> Symbols:
-    """Every declared name, variables first and in order, by its canonical spelling."""
-    symbols: Symbols = {}
-    size = 0
-    for place, variable in enumerate(spec.variables):
-        lengths = variable.shape
-        shape = (lengths,) if isinstance(lengths, int) else tuple(lengths or ())
-        key = _new_name(variable.name, symbols, f"variables[{place}].name")
-        symbols[key] = Variable(variable.name, shape, size)
-        check_size(size + math.prod(length or 1 for length in shape) * bool(shape), 0, limits)
-        size += math.prod(shape)
-    check_size(size, 0, limits)
-    for name, given in spec.data.items():
-        key = _new_name(name, symbols, f"data.{name}")
-        try:
-            symbols[key] = Table(name, flatten(given))
-        except ValueError as error:  # a model's copy may hold data that was never validated
-            raise InvalidProblemError(f"In data.{name}: {error}.", field=f"data.{name}") from None
-    return symbols
-
-
-def _new_name(name: str, symbols: Symbols, field: str) -> str:
-    key = canonical(name.strip())
-    if key is None:
-        cause = (
-            f"{name!r} cannot be written in a formula. A name has letters, digits and _, "
-            'and does not start with a digit; for an array, give a "shape"'
-        )
-        if not name.isascii():
-            cause += ". If the name looks garbled, save the file as UTF-8"
-    elif key in KEYWORDS:
-        cause = f"{name!r} is a word of the formula language. Choose another name"
-    elif key in symbols:
-        other = "variable" if isinstance(symbols[key], Variable) else "data"
-        cause = f"the name {name!r} is a duplicate of the {other} {symbols[key].name!r}. Rename one"
-    else:
-        return key
-    raise InvalidProblemError(f"In {field}: {cause}.", field=field)
+def data_value(name: str, given: Any, labels: LabelTable, limits: Limits) -> Value:
+    field = f"data.{name}"
+    try:
+        data = read_data(given)
+    except ValueError as error:  # a model's copy may hold data that was never validated
+        raise InvalidProblemError(f"In {field}: {error}.", field=field) from None
+    if isinstance(data, np.ndarray):
+        numbers, layout = data.astype(np.float64, copy=False).ravel(), plain_layout(1, data.shape)
+        return Array(numbers, layout, data.dtype == np.bool_) if data.shape else numbers.item()
+    if not isinstance(data, SparseData):
+        return contents(Document(name, data, labels), 0)
+    if max(data.shape) > limits.nodes:
+        cause = f"a side of the matrix is beyond the limit of {limits.nodes:,}"
+        raise LimitExceededError(f"In {field}: {cause}.", field=field)
+    return Sparse(sp.csr_array((data.values, (data.rows, data.cols)), shape=data.shape))

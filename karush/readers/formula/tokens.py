@@ -23,19 +23,21 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _SPACE = r"\s\u00ad\u200b-\u200f\u2060\ufeff"
 _SIGNS = "".join(sign for sign in _SPELLINGS if not sign.isascii())
 # Anything beyond ASCII that is no sign or space counts as a letter here, and is checked later.
-_LETTER = rf"[^\x00-\x40\[-^`{{-\x7f{_SPACE}{_SIGNS}{_RAISED}⁺⁻]"
+_LETTER = rf"[^\x00-\x40\[-^`{{-\x7f{_SPACE}{_SIGNS}{_RAISED}⁺⁻‘’“”]"
 _NAME = rf"{_LETTER}(?:[0-9]|{_LETTER})*+"
 _TOKEN = re.compile(
     rf"""[{_SPACE}]*+
     (?: (?P<sign>[-+()\[\],^])
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
       | (?P<name>{_NAME})
+      | (?P<text>'[^'\n]*+'|"[^"\n]*+"|‘[^’\n]*+’|“[^”\n]*+”)
       | (?P<raised>[⁺⁻]?[{_RAISED}]+)
       | (?P<other>\*\*|//|[<>=!]=|=[<>]|<>|.)
       | (?P<end>\Z) )""",
     re.VERBOSE | re.DOTALL,
 )
 _WHOLE_NAME = re.compile(_NAME)
+_KEYWORD = re.compile(r"[a-z_]+\s*=(?![=<>])")
 _EXCERPT = 30
 
 
@@ -58,6 +60,8 @@ class Source(NamedTuple):
     def fault(
         self, at: int, cause: str, kind: type[InvalidProblemError] = InvalidProblemError
     ) -> InvalidProblemError:
+        if not self.text:  # the field holds no formula
+            return kind(f"In {self.title}: {cause}.", field=self.field)
         line = self.text.count("\n", 0, at) + 1
         column = at - self.text.rfind("\n", 0, at)
         several = "\n" in self.text.rstrip()
@@ -74,7 +78,8 @@ class Source(NamedTuple):
 
 
 class Tokens:
-    """A cursor. `kind` is number, name, raised, sign, other or end; `text` is spelled plainly."""
+    """A cursor. `kind` is number, name, text, raised, sign, other or end. `text` is spelled
+    plainly, and a quoted one keeps its quotes."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -90,7 +95,7 @@ class Tokens:
         self.at = match.start(kind)
         if kind == "other":
             self.text = _SPELLINGS.get(text, text)
-        elif not text.isascii():
+        elif not text.isascii() and kind != "text":
             self.text = self._plain(text)
         return passed
 
@@ -100,6 +105,10 @@ class Tokens:
             return False
         self.advance()
         return True
+
+    def at_keyword(self) -> bool:
+        """Whether the cursor is on the name in `axis=1`."""
+        return self.kind == "name" and bool(_KEYWORD.match(self.source.text, self.at))
 
     def _plain(self, text: str) -> str:
         if self.kind != "name":

@@ -4,24 +4,55 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from karush.readers.formula.symbols import Table, Variable
+from karush.readers.formula.symbols import Symbol
 from karush.readers.formula.tokens import Source
 
 
 @dataclass(slots=True)
 class Index:
-    """A name that is not declared: the index of a `for` clause, or pi."""
+    """A name that is not declared: the index of a `for` clause, or a constant such as pi."""
 
     name: str
     at: int
 
 
 @dataclass(slots=True)
-class Entry:
-    """One number out of a variable or of data."""
+class Text:
+    """A label in quotes."""
 
-    symbol: Variable | Table
-    subscripts: list[Tree]
+    label: str
+
+
+@dataclass(slots=True)
+class Slice:
+    start: Tree | None
+    stop: Tree | None
+    step: Tree | None
+
+
+@dataclass(slots=True)
+class Select:
+    """`base[…][…]`, with the subscripts of each pair of brackets. Messages call it `name`."""
+
+    base: Tree
+    brackets: list[list[Tree | Slice]]
+    name: str
+    at: int
+
+
+@dataclass(slots=True)
+class Field:
+    base: Tree
+    name: str
+    at: int
+
+
+@dataclass(slots=True)
+class Listed:
+    """A list or a tuple that is written out."""
+
+    items: list[Tree]
+    is_tuple: bool
     at: int
 
 
@@ -56,6 +87,7 @@ class Call:
     function: str
     arguments: list[Tree]
     at: int
+    keywords: dict[str, Tree] | None = None
 
 
 @dataclass(slots=True)
@@ -70,17 +102,17 @@ class Cost:
 
 @dataclass(slots=True)
 class Clause:
-    """`for index in range(*arguments)`, or without an index, `if arguments[0]`."""
+    """`for indices in subject`, or without indices, `if subject`."""
 
-    index: str | None
-    arguments: list[Tree]
+    indices: list[str]
+    subject: Tree
     cost: Cost
     at: int
 
 
 @dataclass(slots=True)
 class Loop:
-    """A body repeated by clauses: a sum, a prod, or the rows of a formula."""
+    """A body repeated by clauses: a reduction, a list, or the rows of a formula."""
 
     function: str
     body: Tree
@@ -91,10 +123,12 @@ class Loop:
     at: int
 
 
-Tree = float | Index | Entry | Chain | Call | Loop
+Tree = float | Symbol | Index | Text | Select | Field | Listed | Chain | Call | Loop
 
 
 @dataclass(slots=True)
 class Formula:
     source: Source
     rows: Loop
+    # Whether it holds a variable; for a two-sided constraint, whether its ends do.
+    varies: bool

@@ -117,6 +117,10 @@ class Checker:
             if name := min(entry.keys() - known, default=None):
                 detail = f"In data[{index}]: the problem has no data named {name!r}."
                 raise invalid(f"data[{index}].{name}", detail)
+            for name, given in entry.items():
+                if isinstance(given, str) and type(problem.data.get(name)) in (int, float):
+                    detail = f"In data[{index}]: {name!r} is text, where the problem has a number."
+                    raise invalid(f"data[{index}].{name}", detail)
             if name := min(needed - entry.keys(), default=None):
                 detail = f"In data[{index}]: {name!r} is missing, and the problem's data lacks it."
                 raise invalid(f"data[{index}].{name}", detail)
@@ -153,5 +157,15 @@ def _validate(model: type[Model], given: Any, *parent: str) -> Model:
 def _words(problem: FormulaSpec) -> set[str]:
     """Whatever looks like a name in the formulas."""
     constraints = [getattr(entry, "formula", entry) for entry in problem.constraints]
-    text = " ".join(map(str, [problem.minimize or problem.maximize, *constraints]))
+    named = [entry.formula for entry in problem.expressions]
+    fields = [
+        given
+        for variable in problem.variables
+        for given in (variable.lower, variable.upper, variable.start)
+    ]
+    declared = [given for given in fields if isinstance(given, str)]
+    declared += [f"{variable.shape} {variable.over}" for variable in problem.variables]
+    text = " ".join(
+        map(str, [problem.minimize or problem.maximize, *constraints, *named, *declared])
+    )
     return set(re.findall(r"[^\W²³]+", text))

@@ -1,8 +1,7 @@
 """The start of each part of a stored result, read without parsing the rest.
 
 Parsing a result with a million variables would hold the interpreter's lock for about a second.
-A part is found by its key and its first bracket. A caller's name cannot be taken for one, since
-such a name maps only to numbers, and quotes inside strings are escaped.
+A part is found by its key and its depth, since a caller's name or label may spell the same key.
 """
 
 from collections.abc import Iterator
@@ -20,6 +19,8 @@ CERTIFICATE_FIELDS = (
     "search",
 )  # fmt: skip
 
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"{}'))
+
 Side = dict[str, str]
 
 
@@ -31,15 +32,30 @@ def leading(content: bytes, start: int = 0, window: int = WINDOW) -> Any:
     return from_json(text, allow_partial=True)
 
 
-def part(content: bytes, key: str, opening: str = "", start: int = 0) -> Any:
-    marker = f'"{key}":'.encode()
+def locate(content: bytes, key: str, opening: str = "", start: int = 0) -> int:
+    """Where the value of a key begins, in the object that opens at `start`; or −1."""
+    marker, depth = f'"{key}":'.encode(), 0
     found = content.find(marker + opening.encode(), start)
-    return None if found < 0 else leading(content, found + len(marker))
+    while found >= 0:
+        if content[found - 1] != ord("\\"):  # which would be inside a string
+            passed = content[start:found].replace(b"\\\\", b"").replace(b'\\"', b"")
+            marks = passed.translate(None, _NOT_STRUCTURE).replace(b'""', b"")
+            braces = b"".join(marks.split(b'"')[::2])
+            depth, start = depth + braces.count(b"{") - braces.count(b"}"), found
+            if depth == 1:
+                return found + len(marker)
+        found = content.find(marker + opening.encode(), found + 1)
+    return -1
+
+
+def part(content: bytes, key: str, opening: str = "", start: int = 0) -> Any:
+    found = locate(content, key, opening, start)
+    return None if found < 0 else leading(content, found)
 
 
 def _entries(name: str, value: Any, place: str = "") -> Iterator[tuple[str, float | None]]:
-    if isinstance(value, list):
-        for index, item in enumerate(value):
+    if isinstance(value, list | dict):
+        for index, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _entries(name, item, f"{place},{index}")
     else:
         yield (f"{name}[{place[1:]}]" if place else name), value
@@ -63,6 +79,7 @@ class Excerpt:
     bound_prices: dict[str, float | None]
     constraints: dict[str, float | None]
     constraint_prices: dict[str, float | None]
+    expressions: dict[str, float | None]
     ray: dict[str, float | None]
     certificate: dict[str, Any]
     # The active side, by kind and name.
@@ -72,7 +89,7 @@ class Excerpt:
 
 def excerpt(result: bytes) -> Excerpt:
     head = leading(result)
-    prices, proof = result.find(b'"multipliers":{'), result.find(b'"certificate":{')
+    prices, proof = locate(result, "multipliers", "{"), locate(result, "certificate", "{")
     # The constraints' sides and the bounds' each form one run of the active set.
     runs = (result.find(b'{"kind":"%s"' % kind, proof) for kind in (b"constraint", b"bound"))
     end = result.find(b'"licq":', proof)
@@ -93,6 +110,7 @@ def excerpt(result: bytes) -> Excerpt:
         bound_prices=_labelled(part(result, "bounds", "{", prices)),
         constraints=_labelled(part(result, "constraints", "{")),
         constraint_prices=_labelled(part(result, "constraints", "{", prices)),
+        expressions=_labelled(part(result, "expressions", '{"')),
         ray=_labelled(part(result, "ray", "{", proof)),
         certificate={name: part(result, name, "", proof) for name in CERTIFICATE_FIELDS},
         active={(side["kind"], side["name"]): side["side"] for side in active if "side" in side},

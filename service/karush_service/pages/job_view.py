@@ -31,9 +31,8 @@ class Formulas:
     constraints: dict[str, str] = field(default_factory=dict)
 
     def behind(self, label: str) -> str:
-        return self.constraints.get(label) or self.constraints.get(
-            re.sub(r"\[\d+]$", "", label), ""
-        )
+        names = (label, re.sub(r"\[\d+]$", "", label), label.partition("[")[0])
+        return next((self.constraints[name] for name in names if name in self.constraints), "")
 
 
 @dataclass
