@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.certificate.audit import Audit
 from karush.certificate.face import Face, NewtonStep
-from karush.certificate.fit import fit_step
+from karush.certificate.fit import fit_step, least_followed
 from karush.core.arrays import Floats, largest
 from karush.core.interrupts import checkpoint
 from karush.core.iterate import Iterate
@@ -15,7 +15,7 @@ from karush.core.tolerances import EPSILON, SOLVE_ROUNDING
 from karush.driver.loop import Driver
 from karush.driver.sightings import beats
 from karush.driver.tidy import judged, with_bound_prices
-from karush.expression.squares import sum_of_squares
+from karush.expression.squares import squares_and_slopes
 
 _STEPS, _PATIENCE = 16, 3
 # Keep the matrix regular where the solution or the multipliers are not unique.
@@ -24,19 +24,28 @@ _PROXIMITY, _GIVE = 1e-10, 1e-12
 _WELL_CONDITIONED = 1e-7
 # A fit is exact to this, as a QR factorisation would leave it.
 _EXACT_FIT = 1e-10
+# An entry below this share of its natural size is not worth a step for its last digits alone.
+_SMALL_ENTRY = 1e-3
 # Steps along one line that shrink by a ratio in this range are summed as a geometric series.
 _RATIOS, _STRAIGHT = (0.3, 0.97), 0.99
 
 
 def is_rough(audit: Audit) -> bool:
     """Whether an optimal point would still move noticeably."""
-    outlook, tolerance = audit.outlook, audit.accuracy.tolerance
-    if outlook.forward_error is not None:
-        is_fit = outlook.forward_error > _EXACT_FIT and sum_of_squares(audit.problem.functions)
-        return bool(is_fit) or outlook.forward_error > tolerance
-    if audit.problem.functions.is_quadratic and not sum_of_squares(audit.problem.functions):
+    step, tolerance, functions = (
+        audit.outlook.step,
+        audit.accuracy.tolerance,
+        audit.problem.functions,
+    )
+    if step is None:
         return False
-    return outlook.step is not None and audit.around.size_of(outlook.step) > 0.1 * tolerance
+    squares = squares_and_slopes(functions)
+    if not audit.outlook.isolated:
+        has_more_to_give = squares is not None or not functions.is_quadratic
+        return has_more_to_give and audit.around.size_of(step) > 0.1 * tolerance
+    error = largest(step / (abs(audit.x) + _SMALL_ENTRY * audit.units.variables))
+    is_fit = squares is not None and squares.count > audit.problem.n
+    return error > (min(tolerance, _EXACT_FIT) if is_fit else tolerance)
 
 
 def polished(driver: Driver, start: Audit) -> Audit:
@@ -96,10 +105,15 @@ def _step(here: Audit, face: Face, y: Floats, sides: Floats) -> NewtonStep:
     m, (_, rows, gradient, jacobian) = len(y), here.evaluation
     to_bounds = np.where(face.held[m:], sides[m:] - here.x, 0.0)
     misses = np.where(face.held[:m], rows - sides[:m] + _inward(here, sides[:m]), 0.0)
-    squares = sum_of_squares(here.problem.functions)
-    if squares is not None and not face.curves_above(_WELL_CONDITIONED):
+    squares = squares_and_slopes(here.problem.functions)
+    if (
+        squares
+        and (squares.is_pure or squares.count > face.columns)
+        and not face.curves_above(_WELL_CONDITIONED)
+    ):
         moved = misses + jacobian.times(to_bounds)
-        if fit := fit_step(squares, here.x + to_bounds, y, here.around, face.held, moved):
+        point, least = (here.x + to_bounds, y), least_followed(squares)
+        if fit := fit_step(squares, point, here.around, face.held, moved, least):
             return NewtonStep(fit.step.x + to_bounds, fit.step.y)
     remainder = gradient - jacobian.transposed_times(y)
     if to_bounds.any():

@@ -2,8 +2,9 @@
 
 from karush.auto.attempts import CONCLUSIVE, Attempt, Attempts
 from karush.auto.infeasibility import look_for_a_contradiction
-from karush.auto.plans import ADAPTIVE, PATIENCE, PLANS, SMALL, Situation
-from karush.auto.restarts import centre, cold, scattered
+from karush.auto.plans import ADAPTIVE, PATIENCE, PLANS
+from karush.auto.restarts import centre, cold
+from karush.auto.situation import Situation
 from karush.core.interrupts import Interrupted
 from karush.core.iterate import Iterate
 from karush.driver.loop import Driver
@@ -92,9 +93,9 @@ def _doubt_a_flat_start(driver: Driver, attempts: Attempts, situation: Situation
     unmoved = audit.around.size_of(audit.x - start.x) <= driver.accuracy.tolerance
     if not unmoved or start.warm or problem.functions.is_quadratic or audit.is_convex:
         return
-    beside, middle = scattered(problem, start.x, situation.units, _BESIDE, seed=0), centre(problem)
+    beside, middle = situation.elsewhere(_BESIDE, seed=0).x, centre(problem)
     others = [beside, 2 * start.x - beside]
-    if problem.n <= SMALL and (middle != start.x).any():
+    if situation.is_small and (middle != start.x).any():
         others.append(middle)
     for x in others:
         if not driver.out_of_iterations:

@@ -21,14 +21,17 @@ class Activity(NamedTuple):
     sides: Indices
     # Those of them that are within the tolerance as `feasibility` measures it, too.
     reported: Indices
+    # Those that have a multiplier at all, and equalities.
+    supported: Mask
     # Equalities, and inequalities that clearly take part in balancing the gradient.
     binding: Mask
     # How far each entry is beyond its active side, or 0.
     misses: Floats
-
-    @property
-    def strictly_complementary(self) -> bool:
-        return bool(self.binding[self.reported != INACTIVE].all())
+    # Jᵀy + z over the sides that are not active, on which a barrier leaves a little.
+    stray: Floats
+    # Whether every active side binds, and whether an inactive row has a multiplier.
+    strictly_complementary: bool
+    has_stray_rows: bool
 
 
 def find_activity(
@@ -82,33 +85,37 @@ def _classify(
     limits: Sides,
     sizes: tuple[Floats, Floats, Floats],
     tolerance: float,
-) -> tuple[Indices, Indices, Mask, Floats]:
+) -> tuple[Indices, Indices, Mask, Mask, Floats, Floats, bool, bool]:
     (x, y, z), (indptr, indices, entries), (lengths, widths, forces) = point, jacobian, sizes
-    n, m = len(x), len(y)
+    lower, upper, row_lower, row_upper = limits
+    n, m, strict, has_stray_rows = len(x), len(y), True, False
     sides, reported = np.zeros(m + n, np.int32), np.zeros(m + n, np.int32)
-    binding, misses = np.zeros(m + n, np.bool_), np.zeros(m + n)
+    supported, binding = np.zeros(m + n, np.bool_), np.zeros(m + n, np.bool_)
+    misses, stray, least = np.zeros(m + n), np.zeros(n), _SURELY * tolerance
     for i in range(m + n):
         if i < m:
-            value, weight, low, high, size = rows[i], y[i], limits[2][i], limits[3][i], widths[i]
+            value, weight, low, high, size = rows[i], y[i], row_lower[i], row_upper[i], widths[i]
         else:
             j = i - m
-            value, weight, low, high, size = x[j], z[j], limits[0][j], limits[1][j], lengths[j]
+            value, weight, low, high, size = x[j], z[j], lower[j], upper[j], lengths[j]
         for side, mark in ((low, LOWER), (high, UPPER)):
             distance = abs(value - side)
             if np.isfinite(side) and (low == high or distance <= tolerance * (size + abs(side))):
                 sides[i] += mark
                 reported[i] += mark * (distance <= tolerance * max(1.0, abs(side)))
-        chosen = LOWER if weight > 0 else UPPER
-        if weight != 0 and sides[i] & chosen:
+        is_lower = sides[i] == LOWER or (sides[i] == BOTH and weight > 0)
+        misses[i] = value - (low if is_lower else high) if sides[i] else 0.0
+        binding[i] = supported[i] = sides[i] == BOTH
+        if weight != 0 and np.isfinite(low if weight > 0 else high):
+            supported[i] = sides[i] & (LOWER if weight > 0 else UPPER) > 0
             if i < m:
+                has_stray_rows |= not supported[i]
                 for entry in range(indptr[i], indptr[i + 1]):
-                    pull = abs(weight * entries[entry])
-                    binding[i] |= pull > _SURELY * tolerance * forces[indices[entry]]
+                    j, pull = indices[entry], weight * entries[entry]
+                    binding[i] |= supported[i] and abs(pull) > least * forces[j]
+                    stray[j] += 0.0 if supported[i] else pull
             else:
-                binding[i] = abs(weight) > _SURELY * tolerance * forces[i - m]
-        binding[i] |= sides[i] == BOTH
-        if sides[i]:
-            misses[i] = value - (
-                low if sides[i] == LOWER or (weight > 0 and sides[i] == BOTH) else high
-            )
-    return sides, reported, binding, misses
+                binding[i] |= supported[i] and abs(weight) > least * forces[i - m]
+                stray[i - m] += 0.0 if supported[i] else weight
+        strict &= binding[i] or sides[i] == INACTIVE
+    return sides, reported, supported, binding, misses, stray, strict, has_stray_rows

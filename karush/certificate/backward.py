@@ -18,7 +18,7 @@ from karush.core.tolerances import SUM_ROUNDING
 # The share of its natural size below which a number need not be exact in all its digits.
 FLOOR = 1e-6
 # Below this, numbers have lost digits to underflow.
-_UNDERFLOW = 1e-290
+UNDERFLOW = 1e-290
 
 
 class Balance(NamedTuple):
@@ -63,7 +63,7 @@ def _relative(amount: float, terms: float, natural: float) -> float:
         return np.inf
     if amount <= SUM_ROUNDING * natural and terms <= FLOOR * natural:
         return 0.0
-    return amount / (terms + FLOOR * natural + _UNDERFLOW)
+    return amount / (terms + FLOOR * natural + UNDERFLOW)
 
 
 @kernel

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from karush.certificate.activity import INACTIVE, Activity, find_activity
+from karush.certificate.activity import Activity, find_activity
 from karush.certificate.backward import FLOOR, weigh
 from karush.certificate.neighbourhood import Neighbourhood, neighbourhood
 from karush.certificate.residuals import residuals
 from karush.certificate.units import natural_units, objective_constant
-from karush.core.arrays import Floats, Mask, largest
+from karush.core.arrays import Floats, Mask, kernel, largest
 from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
@@ -89,11 +89,9 @@ class Candidate:
 
     def around_with(self, hessian: Matrix) -> Neighbourhood:
         functions, cancelled = self.problem.functions, hessian.values
-        if not functions.is_quadratic and self.y[~functions.linear_rows].any():
+        if not functions.is_quadratic and np.count_nonzero(self.y):
             # Uneven weights keep the rows' curvatures from cancelling each other too.
-            cancelled = functions.hessian(
-                self.x, 0.0, self.y * (1 + np.arange(len(self.y)) % 7 / 7)
-            )
+            cancelled = functions.hessian(self.x, 0.0, _unevenly(self.y))
         return neighbourhood(self.point, self.evaluation, hessian, cancelled, self.units)
 
     @cached_property
@@ -101,12 +99,9 @@ class Candidate:
         tolerance = self.accuracy.tolerance
         return find_activity(self.problem, self.point, self.evaluation, self.around, tolerance)
 
-    @cached_property
+    @property
     def supported(self) -> Mask:
-        """The sides that bind, and the active ones that have any multiplier at all."""
-        weighted = np.concatenate([self.y, self.z]) != 0
-        supported: Mask = self.activity.binding | (weighted & (self.activity.sides != INACTIVE))
-        return supported
+        return self.activity.supported
 
     @cached_property
     def noise(self) -> float:
@@ -134,3 +129,11 @@ class Candidate:
             rows <= np.maximum(problem.row_upper, here) + room
         )
         return bool((inside | held[: problem.m]).all())
+
+
+@kernel
+def _unevenly(y: Floats) -> Floats:
+    weights = np.empty(len(y))
+    for i in range(len(y)):
+        weights[i] = y[i] * (1 + i % 7 / 7)
+    return weights

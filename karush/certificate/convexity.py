@@ -7,7 +7,7 @@ import numpy as np
 from karush.core.arrays import Floats, Indices, kernel
 from karush.core.problem import Problem, QuadraticProblem
 from karush.core.sparse import Matrix, Pattern, indices_of
-from karush.expression.squares import sum_of_squares
+from karush.expression.squares import squares_and_slopes
 from karush.linalg.kkt import KktSystem
 
 # With P scaled to a unit diagonal, an eigenvalue above minus this is rounding in the data.
@@ -20,7 +20,7 @@ def is_proved_convex(problem: Problem) -> bool:
     """Whether every local minimum is known to be global."""
     if not problem.functions.is_quadratic or (quadratic := problem.quadratic) is None:
         return False
-    if quadratic not in _known and sum_of_squares(problem.functions):
+    if quadratic not in _known and squares_and_slopes(problem.functions):
         _known[quadratic] = True
     return is_convex(quadratic)
 

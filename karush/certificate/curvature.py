@@ -31,15 +31,14 @@ class Curvature(NamedTuple):
 
 def examine_curvature(here: Candidate, convex: bool) -> Curvature:
     problem, activity, around = here.problem, here.activity, here.around
-    active = activity.sides != INACTIVE
+    y = here.y
     # What a barrier leaves on an inactive row would pass for curvature where there is none.
-    y = here.y * active[: problem.m]
-    if not problem.functions.is_quadratic and (y != here.y).any():
+    if activity.has_stray_rows and not problem.functions.is_quadratic:
+        y = y * activity.supported[: problem.m]
         around = here.around_with(problem.lagrangian_hessian(here.x, y))
-    face = Face(around, active, convex)
-    licq = face.independent
-    if (active != activity.binding).any():
-        face = Face(around, activity.binding, convex)
+    face = Face(around, activity.binding, convex)
+    active = face if activity.strictly_complementary else Face(around, activity.sides != INACTIVE)
+    licq = active.independent
     harmless: SecondOrder = "necessary"
     # The Hessian of a QP is exact, wherever the point is.
     noise = 0.0 if problem.functions.is_quadratic else _SLACK * min(here.backward_error, here.error)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.certificate.convexity import gershgorin_discs
 from karush.certificate.independence import has_independent_rows, row_norms
 from karush.certificate.neighbourhood import Neighbourhood
-from karush.core.arrays import Floats, Mask, largest
-from karush.core.sparse import Matrix, indices_of
+from karush.core.arrays import Floats, Indices, Mask, kernel, largest
+from karush.core.sparse import Arrays, Matrix, Pattern, select
 from karush.linalg.kkt import KktSystem
 
 # Rows are held by a penalty of one over this, so that dependent ones do no harm.
@@ -17,6 +16,9 @@ GIVE = 1e-9
 # Without negative curvature to outweigh, a mild penalty serves, and is stable in any pivot order.
 _CONVEX_GIVE = 1e-5
 _INVERSE_ITERATIONS = 12
+
+# The free variables and the held rows, and the scale of every variable and row.
+_Places = tuple[Indices, Indices, Floats, Floats]
 
 
 class NewtonStep(NamedTuple):
@@ -32,16 +34,14 @@ class Face:
 
     def __init__(self, around: Neighbourhood, held: Mask, convex: bool = False) -> None:
         self.held, self._convex, self._around = held, convex, around
-        hessian, jacobian = around.hessian, around.jacobian
-        self._m, self._n = jacobian.pattern.rows, jacobian.pattern.columns
-        self._rows, self.free = indices_of(held[: self._m]), indices_of(~held[self._m :])
+        self._m, self._n = len(around.widths), len(around.lengths)
+        matrices = around.hessian.arrays, around.jacobian.arrays
+        self._rows, self.free, hessian, jacobian, figures = _restricted(*matrices, held)
         self.columns, self.rows = len(self.free), len(self._rows)
-        if self.columns < self._n:
-            hessian = hessian.select(self.free, self.free)[0]
-        if self.columns < self._n or self.rows < self._m:
-            jacobian = jacobian.select(self._rows, self.free)[0]
-        self._hessian, self._jacobian = hessian, jacobian
-        self.largest_curvature = largest(hessian.values)
+        self._hessian = Matrix(Pattern(hessian[0], hessian[1], self.columns), hessian[2])
+        self._jacobian = Matrix(Pattern(jacobian[0], jacobian[1], self.columns), jacobian[2])
+        # Gershgorin's bound on the least eigenvalue, and the number of variables that do not curve.
+        self.largest_curvature, self._least, self._flat_columns = figures
         self._level: float | None = None
 
     @cached_property
@@ -65,13 +65,9 @@ class Face:
             return True
         if self.largest_curvature == 0 and (level < 0 or self.rows < self.columns):
             return level < 0
-        diagonal, off_diagonal = gershgorin_discs(*self._hessian.arrays)
-        if (diagonal - off_diagonal).min() > level:
+        if self._least > level:
             return True
-        if (
-            level > 0
-            and self.columns - np.count_nonzero(np.abs(diagonal) + off_diagonal) > self.rows
-        ):
+        if level > 0 and self._flat_columns > self.rows:
             return False
         return self.factor(level)
 
@@ -87,19 +83,13 @@ class Face:
 
     def step(self, remainder: Floats, misses: Floats, tolerance: float = 1e-4) -> NewtonStep:
         """Newton's step against ∇f − Jᵀy and the rows' misses, by the last factorisation."""
-        x, y = np.zeros(self._n), np.zeros(self._m)
-        if self.columns == 0:
-            return NewtonStep(x, y)
-        scale, row_scale = self._around.scale[self.free], self._around.row_scale[self._rows]
-        rhs = np.concatenate([remainder[self.free] * scale, misses[self._rows] / row_scale])
-        if not rhs.any():
-            return NewtonStep(x, y)
-        if self._level is None:
-            self.factor(-GIVE)
-        solution = self.system.solve(rhs, tolerance)
-        x[self.free] = -scale * solution[: self.columns]
-        y[self._rows] = solution[self.columns :] / row_scale
-        return NewtonStep(x, y)
+        places = self.free, self._rows, self._around.scale, self._around.row_scale
+        solution = rhs = _gathered(remainder, misses, places)
+        if self.columns and largest(rhs) != 0:
+            if self._level is None:
+                self.factor(-GIVE)
+            solution = self.system.solve(rhs, tolerance)
+        return NewtonStep(*_scattered(solution, places))
 
     def softest_part(self, direction: Floats, rounds: int) -> Floats:
         """Inverse iteration with the last factorisation. The result has no particular length."""
@@ -128,3 +118,63 @@ class Face:
         if drifts or not d @ self._hessian.symmetric_times(d) < 0.5 * level * (d @ d):
             return None
         return direction / self._around.size_of(direction)
+
+
+@kernel
+def _restricted(
+    hessian: Arrays, jacobian: Arrays, held: Mask
+) -> tuple[Indices, Indices, Arrays, Arrays, tuple[float, float, int]]:
+    n, m = len(hessian[0]) - 1, len(jacobian[0]) - 1
+    rows, free, held_rows, columns = np.empty(m, np.int32), np.empty(n, np.int32), 0, 0
+    for i in range(m):
+        rows[held_rows] = i
+        held_rows += held[i]
+    for j in range(n):
+        free[columns] = j
+        columns += not held[m + j]
+    rows, free = rows[:held_rows], free[:columns]
+    indptr, indices, values = curved = _submatrix(hessian, n, free, free)
+    discs, touched, top = np.zeros(columns), np.zeros(columns, np.bool_), 0.0
+    for j in range(columns):
+        for entry in range(indptr[j], indptr[j + 1]):
+            k, size = indices[entry], abs(values[entry])
+            top = max(top, size) if size < np.inf else np.inf
+            discs[j] += values[entry] if k == j else -size
+            discs[k] -= 0.0 if k == j else size
+            if size != 0:
+                touched[j] = touched[k] = True
+    least, flat = np.inf, 0
+    for j in range(columns):
+        least, flat = min(least, discs[j]), flat + (not touched[j])
+    return rows, free, curved, _submatrix(jacobian, n, rows, free), (top, least, flat)
+
+
+@kernel
+def _submatrix(matrix: Arrays, width: int, rows: Indices, columns: Indices) -> Arrays:
+    indptr, indices, kept = select(matrix[0], matrix[1], width, rows, columns)
+    values = np.empty(len(kept))
+    for entry in range(len(kept)):
+        values[entry] = matrix[2][kept[entry]]
+    return indptr, indices, values
+
+
+@kernel
+def _gathered(remainder: Floats, misses: Floats, places: _Places) -> Floats:
+    free, rows, scale, row_scale = places
+    rhs = np.empty(len(free) + len(rows))
+    for place, j in enumerate(free):
+        rhs[place] = remainder[j] * scale[j]
+    for place, i in enumerate(rows):
+        rhs[len(free) + place] = misses[i] / row_scale[i] if len(free) else 0.0
+    return rhs
+
+
+@kernel
+def _scattered(solution: Floats, places: _Places) -> tuple[Floats, Floats]:
+    free, rows, scale, row_scale = places
+    x, y = np.zeros(len(scale)), np.zeros(len(row_scale))
+    for place, j in enumerate(free):
+        x[j] = -scale[j] * solution[place]
+    for place, i in enumerate(rows):
+        y[i] = solution[len(free) + place] / row_scale[i]
+    return x, y

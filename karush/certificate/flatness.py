@@ -5,15 +5,20 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from karush.certificate.backward import UNDERFLOW
 from karush.certificate.candidate import Candidate
 from karush.certificate.face import Face
 from karush.certificate.forward import FLAT_SHIFT, Outlook
 from karush.core.arrays import Floats
+from karush.core.tolerances import SOLVE_ROUNDING
 
 # As shares of the variables' lengths.
 _NEARBY, _AHEAD, _BEHIND = (1e-3, 1e-2), (0.5, 2.0), (0.5, 0.9, 0.99, 1.0)
-# A change in value is clear at this many times its noise.
-_CLEAR = 100.0
+# A slope is rounding below this share of its terms, and gone below this share of an earlier one.
+_NO_SLOPE, _VANISHED = 1e-10, 1e-8
+# Curvature that the second-order test lets pass cannot explain a steeper fall than this.
+_BENDS_DOWN = 1e-4
+_FAR = 1e4
 
 
 class Flaw(NamedTuple):
@@ -29,6 +34,7 @@ def examine_flatness(here: Candidate, outlook: Outlook) -> Flaw | None:
     problem = here.problem
     # Along a tangent to a curved row, the Lagrangian tells nothing beyond the second order.
     is_straight = problem.functions.linear_rows[here.supported[: problem.m]].all()
+    direction = np.zeros(problem.n)
     for direction in _flat_directions(here, outlook):
         if not 0 < (size := here.around.size_of(direction)) < np.inf:
             continue
@@ -38,10 +44,24 @@ def examine_flatness(here: Candidate, outlook: Outlook) -> Flaw | None:
             # Only a kink can make a function exactly constant on one side.
             if not problem.has_kinks and (edge := _edge_of_a_plateau(here, d)) is not None:
                 return Flaw("plateau", d, edge)
-    return None
+    return _far_valley(here, direction) if not problem.has_kinks else None
+
+
+def _far_valley(here: Candidate, softest: Floats) -> Flaw | None:
+    """Variables that have run far out, and that nothing holds there, are still on their way."""
+    usual = np.maximum(here.units.variables, np.abs(here.problem.start))
+    is_far = np.abs(here.x) > _FAR * usual
+    if not (is_far.any() and 0 < (size := here.around.size_of(softest)) < np.inf):
+        return None
+    d = softest / size
+    terms, bend = here.around.forces @ np.abs(d), d @ here.hessian.symmetric_times(d)
+    if here.around.size_of(d * is_far) < 0.5 or abs(bend) > SOLVE_ROUNDING * terms:
+        return None
+    return Flaw("plateau", d * np.sign(d @ (is_far * here.x / usual**2)))
 
 
 def _flat_directions(here: Candidate, outlook: Outlook) -> Iterator[Floats]:
+    """The last is the softest part of the way that the point has come."""
     around, m = here.around, here.problem.m
     travel = here.x - here.problem.clip(here.problem.start)
     travel = np.where(travel != 0, travel, np.copysign(around.lengths, here.x))
@@ -50,7 +70,7 @@ def _flat_directions(here: Candidate, outlook: Outlook) -> Iterator[Floats]:
     in_held_rows = (
         around.jacobian.magnitudes().transposed_times(here.supported[:m].astype(float)) > 0
     )
-    idle = around.forces * around.lengths <= here.noise
+    idle = around.forces * around.lengths <= _VANISHED * here.units.objective
     yield np.where(idle & ~in_held_rows & ~here.supported[m:], travel, 0.0)
     face = outlook.face or Face(around, here.supported)
     if face.columns and face.largest_curvature < np.inf:
@@ -59,34 +79,40 @@ def _flat_directions(here: Candidate, outlook: Outlook) -> Iterator[Floats]:
         yield face.softest_part(travel, rounds=2)
 
 
+def _slope(here: Candidate, d: Floats, reach: float) -> float:
+    """Of the Lagrangian. Its value would be blinded by a large constant, or another large cost."""
+    _, _, gradient, jacobian = here.problem.evaluate(here.x + reach * d)
+    return float((gradient - jacobian.transposed_times(here.y)) @ d)
+
+
 def _falls(here: Candidate, d: Floats) -> bool:
-    noise = _CLEAR * (here.noise + 1e-16 * here.units.objective)
+    terms, at_first = float(here.around.forces @ np.abs(d)), float(here.balance.remainder @ d)
+    noise = _NO_SLOPE * terms + SOLVE_ROUNDING * here.units.objective
     for reach in _NEARBY:
-        x = here.x + reach * d
-        # What the first-order residual explains is judged by the tolerance, not here.
-        rise = here.rise_at(x) - reach * min(0.0, float(here.balance.remainder @ d))
-        if not rise <= noise:
+        x, slope = here.x + reach * d, _slope(here, d, reach)
+        if not slope <= noise or (here.problem.clip(x) != x).any():
             return False
-        if rise < -noise:
-            return bool((here.problem.clip(x) == x).all()) and here.stays_feasible(
-                x, here.supported
-            )
+        if slope < 2 * min(at_first, 0.0) - _BENDS_DOWN * reach * terms - noise:
+            return here.rise_at(x) <= here.noise and here.stays_feasible(x, here.supported)
     return False
 
 
 def _edge_of_a_plateau(here: Candidate, d: Floats) -> Floats | None:
-    """Constant ahead but not behind: a smooth function is that only by rounding."""
-    problem = here.problem
-    if not all(abs(here.rise_at(here.x + reach * d)) <= here.noise for reach in _AHEAD):
-        return None
+    """Level ahead but not behind: a smooth function is that only by rounding."""
+    problem, noise, ahead = here.problem, _NO_SLOPE * float(here.around.forces @ np.abs(d)), 0.0
+    for reach in _AHEAD:
+        if not (slope := _slope(here, d, reach)) <= noise + UNDERFLOW:
+            return None
+        ahead = max(ahead, abs(slope))
     beside = here.x + _NEARBY[1] * d
     if (problem.clip(beside) != beside).any() or not here.stays_feasible(beside, here.supported):
         return None
     # As far back as the first variable that is on its way out needs to reach 0.
     outward = (d * here.x > 0) & (np.abs(d) > _NEARBY[0] * here.around.lengths)
     back = max(1.0, float((here.x / d)[outward].min())) if outward.any() else 1.0
+    clear = max(ahead / _VANISHED, 1e4 * noise, _NO_SLOPE * here.units.objective)
     for reach in _BEHIND:
         x = here.x - reach * back * d
-        if (problem.clip(x) == x).all() and abs(here.rise_at(x)) > _CLEAR**2 * here.noise:
+        if (problem.clip(x) == x).all() and abs(_slope(here, d, -reach * back)) > clear:
             return x
     return None

@@ -6,12 +6,13 @@ import numpy as np
 
 from karush.certificate.backward import FLOOR
 from karush.certificate.candidate import Candidate
+from karush.certificate.curvature import CLEARLY_POSITIVE
 from karush.certificate.face import Face
-from karush.certificate.fit import fit_step
-from karush.core.arrays import Floats
+from karush.certificate.fit import fit_step, least_seen
+from karush.core.arrays import Floats, largest
 from karush.core.sparse import Matrix
 from karush.core.tolerances import SOLVE_ROUNDING, SUM_ROUNDING
-from karush.expression.squares import sum_of_squares
+from karush.expression.squares import Squares, squares_and_slopes
 
 # A point is on its way while Newton's step changes a variable by more than this share. The steps
 # on exp(−x) are longer until it underflows.
@@ -20,6 +21,8 @@ _STILL_MOVING = 1e-3
 FLAT_SHIFT = 1e-11
 # Curvature that changes by more than this share along the step may vanish at the solution.
 _STEADY = 0.1
+# In natural units no third derivative is expected to be larger.
+_THIRD_DERIVATIVE = 1e5
 
 
 class Outlook(NamedTuple):
@@ -35,12 +38,14 @@ class Outlook(NamedTuple):
 def look_ahead(here: Candidate, curved: Face | None, convex: bool) -> Outlook:
     """`curved` is the face of the binding sides, if the Hessian is positive definite on it."""
     problem, balance, m = here.problem, here.balance, here.problem.m
-    misses, face, remainder = here.activity.misses, None, _unbalanced(here)
+    misses, face, remainder = here.activity.misses, None, balance.remainder + here.activity.stray
     if curved is not None:
         step, isolated, matters = curved.step(remainder, misses).x, True, True
-        step -= np.where(here.supported[m:], misses[m:], 0.0)
-    elif (squares := sum_of_squares(problem.functions)) and (
-        fit := fit_step(squares, here.x, here.y, here.around, here.supported, misses)
+        step -= here.supported[m:] * misses[m:]
+    elif (squares := _residuals_of(here)) and (
+        fit := fit_step(
+            squares, (here.x, here.y), here.around, here.supported, misses, least_seen(squares)
+        )
     ):
         step, matters = fit.step.x, fit.matters
         isolated = fit.isolated and bool((here.supported == here.activity.binding).all())
@@ -56,30 +61,29 @@ def look_ahead(here: Candidate, curved: Face | None, convex: bool) -> Outlook:
         step = face.step(remainder, np.zeros(m)).x
         # Where nothing curves, the step is long however little the slope: rounding must not count.
         matters = bool(-remainder @ step > SUM_ROUNDING * (balance.sizes @ np.abs(step)))
-    if not np.isfinite(step).all():
+    if not (size := here.around.size_of(step)) < np.inf:
         return Outlook()
-    moving = matters and here.around.size_of(step) > _STILL_MOVING
-    if not (isolated and _is_steady(here, step)):
+    moving = matters and size > _STILL_MOVING
+    if not (isolated and _is_steady(here, step, size)):
         return Outlook(step, False, moving, None, face)
-    sizes = np.abs(here.x) + FLOOR * here.units.variables
-    return Outlook(step, True, moving, float(np.max(np.abs(step) / sizes)))
+    return Outlook(step, True, moving, largest(step / (abs(here.x) + FLOOR * here.units.variables)))
 
 
-def _unbalanced(here: Candidate) -> Floats:
-    """∇f − Jᵀy − z, without what a barrier leaves on the sides that are not active."""
-    m, idle = here.problem.m, ~here.supported
-    y, z = here.y * idle[:m], here.z * idle[m:]
-    remainder = here.balance.remainder + z
-    return remainder + here.evaluation.jacobian.transposed_times(y) if y.any() else remainder
+def _residuals_of(here: Candidate) -> Squares | None:
+    """Beside linear terms, too few residuals to determine the variables are no fit."""
+    squares, free = squares_and_slopes(here.problem.functions), ~here.supported[here.problem.m :]
+    return squares if squares and (squares.is_pure or squares.count > free.sum()) else None
 
 
-def _is_steady(here: Candidate, step: Floats) -> bool:
+def _is_steady(here: Candidate, step: Floats, size: float) -> bool:
     """Near the minimum of x⁴, or the inflection of x³, each step halves the curvature or so."""
     problem = here.problem
-    if problem.functions.is_quadratic or here.around.size_of(step) <= SOLVE_ROUNDING:
+    if problem.functions.is_quadratic or size <= SOLVE_ROUNDING:
+        return True
+    curvature = abs(step @ here.hessian.symmetric_times(step))
+    if curvature > _THIRD_DERIVATIVE * here.units.objective * size**3:
         return True
     there = problem.lagrangian_hessian(problem.clip(here.x + step), here.y).values
     change = step @ Matrix(here.hessian.pattern, there - here.hessian.values).symmetric_times(step)
-    least = 1e-9 * float(np.sum((step / here.around.scale) ** 2))
-    curvature = abs(step @ here.hessian.symmetric_times(step))
+    least = CLEARLY_POSITIVE * float(np.sum((step / here.around.scale) ** 2))
     return bool(abs(change) <= _STEADY * curvature + least)

@@ -89,7 +89,7 @@ class Matrix(NamedTuple):
 
     def select(self, rows: Indices, columns: Indices) -> tuple["Matrix", Indices]:
         """The submatrix on the given rows and increasing columns, and where its entries were."""
-        indptr, indices, kept = _select(*self.pattern, rows, columns)
+        indptr, indices, kept = select(*self.pattern, rows, columns)
         return Matrix(Pattern(indptr, indices, len(columns)), self.values[kept]), kept
 
 
@@ -157,7 +157,7 @@ def _symmetric_times(indptr: Indices, indices: Indices, values: Floats, x: Float
 
 
 @kernel
-def _select(
+def select(
     indptr: Indices, indices: Indices, width: int, rows: Indices, columns: Indices
 ) -> tuple[Indices, Indices, Indices]:
     position = np.full(width, -1, np.int32)

@@ -8,9 +8,9 @@ import numpy as np
 from karush.certificate.candidate import Candidate
 from karush.certificate.pinned import FREE, Pins
 from karush.certificate.units import Units, natural_units, objective_constant
-from karush.core.arrays import Floats
+from karush.core.arrays import Floats, kernel
 from karush.core.problem import Problem
-from karush.expression.squares import sum_of_squares
+from karush.expression.squares import squares_and_slopes
 from karush.reformulations.base import Chain, Reformulation
 from karush.reformulations.constant import ConstantDropped
 from karush.reformulations.fixed import FixedRemoved
@@ -60,14 +60,6 @@ class Frames:
         return self.natural if self.is_well_scaled else self.typed
 
     @property
-    def quadratic(self) -> Frame:
-        return self.first
-
-    @property
-    def other_quadratic(self) -> Frame:
-        return self.second
-
-    @property
     def lengths(self) -> Floats:
         """The unit of each variable in the first frame."""
         return np.ones(self._problem.n) if self.is_well_scaled else self._natural.variables
@@ -93,7 +85,7 @@ class Frames:
     @cached_property
     def lifted(self) -> Frame:
         """For a sum of squares."""
-        squares = sum_of_squares(self._problem.functions)
+        squares = squares_and_slopes(self._problem.functions)
         assert squares is not None
         lifting = ResidualsLifted(self._problem, squares)
         inner = Frames(lifting.problem, None).natural.way
@@ -136,8 +128,12 @@ class Frames:
         return Frame(Chain(self._problem, [*self._reduction, scaled]), units)
 
 
+@kernel
 def _within(sizes: Floats, least: float, most: float) -> bool:
-    return bool(least <= sizes.min(initial=least) and sizes.max(initial=most) <= most)
+    inside = True
+    for size in sizes:
+        inside &= least <= size <= most
+    return inside
 
 
 def _powers_of_two(sizes: Floats) -> Floats:

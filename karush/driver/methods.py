@@ -1,7 +1,6 @@
 """Finds the generator that a method's settings stand for."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from karush import settings as methods
 from karush.core.errors import UnsuitableMethodError
 from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Evaluation, Problem
+from karush.expression.squares import sum_of_squares
 from karush.nlp.elimination import elimination
 from karush.nlp.enumeration import enumeration
 from karush.nlp.interior_point import interior_point
@@ -69,15 +69,20 @@ def iterates(
             "objective, and this problem is nonlinear; use interior_point, sqp or auto."
         )
     method = generator(problem.quadratic, start, settings, accuracy)
-    return method if problem.quadratic is problem else _with_row_constants(problem, method)
+    if problem.quadratic is problem:
+        return method
+    return _with_row_constants(problem, problem.quadratic, method)
 
 
-def _with_row_constants(problem: Problem, method: Iterator[Iterate]) -> Iterator[Iterate]:
+def _with_row_constants(
+    problem: Problem, matrices: Problem, method: Iterator[Iterate]
+) -> Iterator[Iterate]:
     """A QP method sees rows without their constants; the driver needs them as submitted."""
     constants = problem.functions.values(np.zeros(problem.n))[1]
+    # As matrices, a fit's objective is lost in cancellation.
+    if sum_of_squares(problem.functions):
+        matrices, constants = problem, 0 * constants
     for iterate in method:
-        if (seen := iterate.evaluation) is not None:
-            evaluation = Evaluation(seen.objective, seen.rows + constants, *seen[2:])
-            yield replace(iterate, evaluation=evaluation)
-        else:
-            yield iterate
+        objective, rows, gradient, jacobian = matrices.evaluate(iterate.x)
+        iterate.evaluation = Evaluation(objective, rows + constants, gradient, jacobian)
+        yield iterate

@@ -12,7 +12,7 @@ from karush.certificate.audit import Audit
 from karush.certificate.units import Units
 from karush.core.arrays import Floats, kernel
 from karush.core.iterate import Accuracy, Iterate
-from karush.core.problem import Problem, Sides
+from karush.core.problem import Evaluation, Problem, Sides
 
 # Numbers below these shares of their size are tried as zeros.
 _DUST_LEVELS = (1e-10, 1e-7, 1e-5, 1e-3)
@@ -29,8 +29,7 @@ def judged(problem: Problem, iterate: Iterate, units: Units, accuracy: Accuracy)
             audit = Audit(problem, x, y, z, accuracy)
         else:
             audit = with_bound_prices(problem, *rounded, accuracy)
-            bought = abs(float(y @ (audit.evaluation.rows - evaluation.rows)))
-            if not audit.objective <= evaluation.objective + 2 * bought + audit.margin:
+            if not _costs_nothing(audit, evaluation, y):
                 continue
         if audit.fault is None:
             return audit
@@ -40,6 +39,12 @@ def judged(problem: Problem, iterate: Iterate, units: Units, accuracy: Accuracy)
             break
     assert best is not None, "the iterate itself is always among the roundings"
     return best
+
+
+def _costs_nothing(rounded: Audit, before: Evaluation, y: Floats) -> bool:
+    if (rise := rounded.objective - before.objective) <= 0:
+        return True
+    return rise <= 2 * abs(float(y @ (rounded.evaluation.rows - before.rows))) + rounded.margin
 
 
 def with_bound_prices(problem: Problem, x: Floats, y: Floats, accuracy: Accuracy) -> Audit:

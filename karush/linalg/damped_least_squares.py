@@ -3,60 +3,58 @@
 from typing import Protocol
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg.lapack import dgesdd
 
 from karush.core.arrays import Floats
 from karush.core.sparse import Matrix, Pattern
-from karush.core.tolerances import SOLVE_ROUNDING
 from karush.linalg.kkt import KktSystem
 
 # A QR factorisation is chosen up to this many multiplications, or where J is mostly full.
 _DENSE_WORK, _FULL = 2e7, 0.2
-# The augmented system needs some λ. Its square root is then the least singular value that counts.
-_LEAST_DAMPING = 1e-24
 
 
 class DampedLeastSquares(Protocol):
-    def step(self, damping: float) -> tuple[Floats, float]:
+    def step(self, r: Floats, damping: float) -> tuple[Floats, float]:
         """p, and pᵀ(JᵀJ + λI)⁻¹p, which is the rate at which ½‖p‖² falls with λ."""
 
 
-def damped_least_squares(J: Matrix, r: Floats) -> DampedLeastSquares:
-    """J's columns should have norms of at most about 1."""
+def damped_least_squares(J: Matrix, least: float) -> DampedLeastSquares:
+    """J's columns should have norms up to 1. Singular values below `least` count as 0."""
     rows, columns = J.pattern.rows, J.pattern.columns
     if rows * columns**2 <= _DENSE_WORK or len(J.values) >= _FULL * rows * columns:
-        return _Dense(J.dense(), r)
-    return _Sparse(J, r)
+        return _Dense(J.dense(), least)
+    return _Sparse(J, least)
 
 
 class _Dense:
-    """A QR factorisation, and the singular values of its R."""
+    """The singular values, which LAPACK takes from the R of a QR factorisation if J is tall."""
 
-    def __init__(self, J: Floats, r: Floats) -> None:
-        if len(J) > 2 * J.shape[1]:
-            R = scipy.linalg.qr(np.column_stack([J, r]), mode="raw", check_finite=False)[1]
-            J, r = R[:-1, :-1], R[:-1, -1]
-        U, singular, Vt = np.linalg.svd(J, full_matrices=False)
-        rank = int(np.count_nonzero(singular > SOLVE_ROUNDING * singular.max(initial=0.0)))
-        self._squares, self._axes = singular[:rank] ** 2, Vt[:rank]
-        self._slopes = singular[:rank] * (r @ U[:, :rank])
+    def __init__(self, J: Floats, least: float) -> None:
+        U, singular, Vt, failed = dgesdd(J, full_matrices=False)
+        if failed:
+            raise np.linalg.LinAlgError("the singular values did not converge")
+        rank = np.count_nonzero(singular > least * singular[0])
+        self._images, self._singular, self._axes = U[:, :rank], singular[:rank], Vt[:rank]
 
-    def step(self, damping: float) -> tuple[Floats, float]:
-        curvatures = self._squares + damping
-        along = self._slopes / curvatures
+    def step(self, r: Floats, damping: float) -> tuple[Floats, float]:
+        curvatures = self._singular * self._singular + damping
+        along = self._singular * (r @ self._images) / curvatures
         return -along @ self._axes, float(along @ (along / curvatures))
 
 
 class _Sparse:
     """The augmented system, with both diagonal blocks √λ so that its condition is that of J."""
 
-    def __init__(self, J: Matrix, r: Floats) -> None:
-        self._J, self._r, self._n = J, r, J.pattern.columns
+    def __init__(self, J: Matrix, least: float) -> None:
+        self._least = least
+        self._J, self._n, self._root = J, J.pattern.columns, 0.0
         self._system = KktSystem(Pattern.empty(self._n, self._n), J.pattern, pivot_floor=0.0)
 
-    def step(self, damping: float) -> tuple[Floats, float]:
-        n, k, root = self._n, len(self._r), np.sqrt(max(damping, _LEAST_DAMPING))
-        self._system.factor(np.zeros(0), np.full(n, root), self._J.values, np.full(k, root))
-        p = self._system.solve(np.concatenate([np.zeros(n), -self._r]), tolerance=1e-13)[:n]
+    def step(self, r: Floats, damping: float) -> tuple[Floats, float]:
+        n, k, root = self._n, len(r), max(np.sqrt(damping), self._least)
+        if root != self._root:
+            self._system.factor(np.zeros(0), np.full(n, root), self._J.values, np.full(k, root))
+            self._root = root
+        p = self._system.solve(np.concatenate([np.zeros(n), -r]), tolerance=1e-13)[:n]
         again = self._system.solve(np.concatenate([p, np.zeros(k)]), tolerance=1e-3)[:n]
         return p, float(p @ again) / root

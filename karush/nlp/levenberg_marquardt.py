@@ -1,17 +1,19 @@
 """Levenberg and Marquardt's method for a sum of squares, as a trust region (Moré 1978)."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from karush.certificate.fit import least_followed
 from karush.certificate.units import natural_units
-from karush.core.arrays import Floats, largest
+from karush.core.arrays import Floats, Mask, kernel, largest
 from karush.core.errors import UnsuitableMethodError
 from karush.core.interrupts import checkpoint
 from karush.core.iterate import Accuracy, Iterate, NoValue, Stalled
 from karush.core.problem import Evaluation, Problem
-from karush.core.sparse import Matrix, indices_of
+from karush.core.sparse import Arrays, Matrix, indices_of
 from karush.core.tolerances import EPSILON, ROUNDING
 from karush.expression.squares import Squares, sum_of_squares
 from karush.linalg.damped_least_squares import DampedLeastSquares, damped_least_squares
@@ -20,7 +22,9 @@ from karush.settings import LevenbergMarquardt
 _ACCEPTED, _POOR, _GOOD = 1e-4, 0.25, 0.75
 # A step may miss the radius by this share (Moré's σ).
 _ROUGHLY = 0.1
-_DAMPING_TRIES, _BOUND_ROUNDS, _TRIALS = 10, 8, 60
+_DAMPING_TRIES, _BOUND_ROUNDS, _TRIALS, _CORRECTIONS = 10, 8, 60, 3
+# A correction that is longer than this share of the step cannot be trusted.
+_LONGEST_CORRECTION = 0.4
 # The first radius, in multiples of the scaled start.
 _FIRST_RADIUS = 1.0
 
@@ -33,6 +37,10 @@ class Fit(NamedTuple):
     jacobian: Matrix
     # Half the gradient.
     slope: Floats
+    column_norms: Floats
+    # The sum of squares, and how far rounding may move it.
+    value: float
+    noise: float
 
 
 def levenberg_marquardt(
@@ -50,93 +58,131 @@ def levenberg_marquardt(
         raise NoValue(problem.clip(start.x))
     yield _report(problem, squares, fit, unsettled=True)
     lengths = np.maximum(np.abs(fit.x), natural_units(problem).variables * (fit.x == 0))
-    norms = _column_norms(fit.jacobian)
+    norms = fit.column_norms
     # A variable that has no effect yet is measured as if its size could explain the residuals.
-    norms = np.where(norms > 0, norms, (np.linalg.norm(fit.residuals) or 1.0) / lengths)
-    radius = np.inf if squares.is_linear else _FIRST_RADIUS * float(np.linalg.norm(norms * lengths))
+    norms = np.where(norms > 0, norms, (_norm(fit.residuals) or 1.0) / lengths)
+    radius = np.inf if squares.is_linear else _FIRST_RADIUS * _norm(norms * lengths)
     last_length = np.inf
     while True:
-        norms = np.maximum(norms, _column_norms(fit.jacobian))
-        model, value = _Model(problem, fit, norms), float(fit.residuals @ fit.residuals)
-        terms = fit.jacobian.magnitudes().times(np.abs(fit.x)) + np.abs(fit.residuals)
-        noise = ROUNDING * float(np.abs(fit.residuals) @ terms + ROUNDING * (terms @ terms))
+        model = _Model(problem, fit, norms, least_followed(squares))
         for _ in range(_TRIALS):
             checkpoint()
             x, damping = model.step(radius)
-            change, length = (
-                fit.jacobian.times(x - fit.x),
-                float(np.linalg.norm(norms * (x - fit.x))),
-            )
-            predicted = -float(change @ (2 * fit.residuals + change))
+            length, predicted = _norm(norms * (x - fit.x)), model.decrease(x)
             # Below the noise the objective cannot judge a step, but shrinking steps still gain.
-            is_blind = abs(predicted) <= noise
-            if is_blind and not EPSILON * np.linalg.norm(norms * x) < length < 0.7 * last_length:
+            is_blind = abs(predicted) <= fit.noise
+            if is_blind and not EPSILON * _norm(norms * x) < length < 0.7 * last_length:
                 yield _report(problem, squares, fit, unsettled=False)
                 return
-            residuals = squares.functions.values(x)[1]
-            gain = value - float(residuals @ residuals)
-            ratio = 1.0 * (gain >= -noise) if is_blind else gain / abs(predicted)
+            enough = fit.value - _GOOD * predicted if not is_blind else np.inf
+            x, value = _bent(squares, model, x, damping, enough)
+            gain = fit.value - value
+            ratio = 1.0 * (gain >= -fit.noise) if is_blind else gain / abs(predicted)
             reached = _linearized(squares, x) if ratio > _ACCEPTED else None
             if reached is None or ratio < _POOR:
-                radius = (0.5 if gain > -value else 0.1) * min(radius, length)
+                radius = (0.5 if gain > -fit.value else 0.1) * min(radius, length)
             elif ratio > _GOOD or damping == 0:
                 radius = max(radius, 2 * length)
             if reached is not None:
                 break
         else:
             raise Stalled("no step lowered the sum of squares")
-        is_far = damping > 0 or predicted > max(noise, accuracy.target**2 * value)
-        iterate = _report(problem, squares, reached, unsettled=is_far)
+        is_far = damping > 0 or predicted > max(fit.noise, accuracy.target * fit.value)
+        iterate = _report(problem, squares, reached, unsettled=is_far and not squares.is_linear)
         iterate.step_norm, iterate.step_length = largest(x - fit.x), 1.0
         iterate.details = {"damping": damping, "radius": radius if radius < np.inf else None}
         yield iterate
-        fit, last_length = reached, length
+        fit, last_length, norms = reached, length, np.maximum(norms, reached.column_norms)
+
+
+def _bent(
+    squares: Squares, model: "_Model", x: Floats, damping: float, enough: float
+) -> tuple[Floats, float]:
+    """The trial point and its value, corrected to second order while that is above `enough`.
+
+    A straight step soon leaves a curved valley (Transtrum and Sethna 2012).
+    """
+    residuals = squares.functions.values(x)[1]
+    straight, value = x, float(residuals @ residuals)
+    for _ in range(_CORRECTIONS):
+        if (
+            not enough < value < np.inf
+            or (trial := model.corrected(straight, x, residuals, damping)) is None
+        ):
+            break
+        residuals = squares.functions.values(trial)[1]
+        if not (lower := float(residuals @ residuals)) < value:
+            break
+        x, value = trial, lower
+    return x, value
 
 
 class _Model:
     """The linearised residuals, over the variables that are free to move, in scaled terms."""
 
-    def __init__(self, problem: Problem, fit: Fit, norms: Floats) -> None:
+    def __init__(self, problem: Problem, fit: Fit, norms: Floats, least: float) -> None:
+        self._least = least
         self._problem, self._fit, self._norms = problem, fit, norms
         pattern, values = fit.jacobian
         self._scaled = Matrix(pattern, values / norms[pattern.indices])
         self._free = fit.x != np.where(fit.slope > 0, problem.lower, problem.upper)
-        self._solver = self._restricted(self._free, fit.residuals)
+        self._solver = self._restricted(self._free)
 
     def step(self, radius: float) -> tuple[Floats, float]:
         """The new point, and λ. A variable that meets a bound stays on it, and the rest go on."""
         problem, fit = self._problem, self._fit
         x, free, solver, damping = fit.x, self._free, self._solver, 0.0
+        residuals = fit.residuals
         for _ in range(_BOUND_ROUNDS):
             if solver is None:
                 break
-            p, damping = _within(solver, radius)
+            p, damping = _within(solver, residuals, radius)
             step = np.zeros(len(x))
             step[free] = p / self._norms[free]
+            if not np.count_nonzero(problem.clip(x + step) != x + step):
+                return x + step, damping
             wall = np.where(step > 0, problem.upper, problem.lower)
             room = np.where(step != 0, (wall - x) / step, np.inf)
-            if (length := float(room.min())) >= 1:
-                return problem.clip(x + step), damping
+            length = min(float(room.min()), 1.0)
             x = problem.clip(np.where(room <= length, wall, x + length * step))
             free, radius = free & (room > length), radius * (1 - length)
-            solver = self._restricted(free, fit.residuals + fit.jacobian.times(x - fit.x))
+            solver, residuals = (
+                self._restricted(free),
+                fit.residuals + fit.jacobian.times(x - fit.x),
+            )
         return x, damping
 
-    def _restricted(self, free: np.ndarray, residuals: Floats) -> DampedLeastSquares | None:
-        if not free.any():
+    def decrease(self, x: Floats) -> float:
+        change = self._fit.jacobian.times(x - self._fit.x)
+        return -float(change @ (2 * self._fit.residuals + change))
+
+    def corrected(
+        self, straight: Floats, x: Floats, residuals: Floats, damping: float
+    ) -> Floats | None:
+        """The point that makes up for what the residuals at x have beyond their linear model."""
+        fit, norms = self._fit, self._norms
+        if self._solver is None:
             return None
-        J = self._scaled
-        if not free.all():
+        q = self._solver.step(residuals - fit.residuals - fit.jacobian.times(x - fit.x), damping)[0]
+        if not _norm(q) <= _LONGEST_CORRECTION * _norm(norms * (straight - fit.x)):
+            return None
+        point = straight.copy()
+        point[self._free] += q / norms[self._free]
+        return self._problem.clip(point)
+
+    def _restricted(self, free: Mask) -> DampedLeastSquares | None:
+        J, count = self._scaled, np.count_nonzero(free)
+        if count < len(free):
             J = J.select(np.arange(J.pattern.rows, dtype=np.int32), indices_of(free))[0]
-        return damped_least_squares(J, residuals)
+        return damped_least_squares(J, self._least) if count else None
 
 
-def _within(solver: DampedLeastSquares, radius: float) -> tuple[Floats, float]:
+def _within(solver: DampedLeastSquares, residuals: Floats, radius: float) -> tuple[Floats, float]:
     """Newton's method on 1/‖p(λ)‖ = 1/Δ, which rises to its root (Algorithm 4.3)."""
     damping = 0.0
     for _ in range(_DAMPING_TRIES):
-        p, rate = solver.step(damping)
-        length = float(np.linalg.norm(p))
+        p, rate = solver.step(residuals, damping)
+        length = _norm(p)
         if not (length > (1 + _ROUGHLY) * radius and rate > 0):
             return p, damping
         damping += length**2 / rate * (length - radius) / radius
@@ -147,19 +193,36 @@ def _linearized(squares: Squares, x: Floats) -> Fit | None:
     functions = squares.functions
     residuals = functions.values(x)[1]
     jacobian = Matrix(functions.jacobian_pattern, functions.derivatives(x)[1])
-    slope = jacobian.transposed_times(residuals)
-    has_value = np.isfinite(residuals @ residuals + jacobian.values @ jacobian.values)
-    return Fit(x, residuals, jacobian, slope) if has_value else None
+    fit = Fit(x, residuals, jacobian, *_sums(x, residuals, jacobian.arrays))
+    return fit if fit.value + fit.noise + largest(fit.column_norms) < np.inf else None
 
 
-def _column_norms(matrix: Matrix) -> Floats:
-    return np.sqrt(np.bincount(matrix.pattern.indices, matrix.values**2, matrix.pattern.columns))
+def _norm(vector: Floats) -> float:
+    return math.sqrt(vector @ vector)
+
+
+@kernel
+def _sums(x: Floats, residuals: Floats, jacobian: Arrays) -> tuple[Floats, Floats, float, float]:
+    indptr, indices, entries = jacobian
+    slope, norms, value, noise = np.zeros(len(x)), np.zeros(len(x)), 0.0, 0.0
+    for i, residual in enumerate(residuals):
+        terms = abs(residual)
+        for entry in range(indptr[i], indptr[i + 1]):
+            j = indices[entry]
+            slope[j] += entries[entry] * residual
+            norms[j] += entries[entry] ** 2
+            terms += abs(entries[entry] * x[j])
+        value += residual**2
+        noise += ROUNDING * terms * (abs(residual) + ROUNDING * terms)
+    for j in range(len(x)):
+        norms[j] = np.sqrt(norms[j])
+    return slope, norms, value, noise
 
 
 def _report(problem: Problem, squares: Squares, fit: Fit, unsettled: bool) -> Iterate:
     gradient, nothing = 2 * fit.slope, np.zeros(0)
     z = np.where(fit.x == np.where(gradient > 0, problem.lower, problem.upper), gradient, 0.0)
-    objective = squares.constant + float(fit.residuals @ fit.residuals)
+    objective = squares.constant + fit.value
     no_rows = Matrix(problem.functions.jacobian_pattern, nothing)
     evaluation = Evaluation(objective, nothing, gradient, no_rows)
     return Iterate(fit.x, nothing, z, evaluation=evaluation, unsettled=unsettled)
