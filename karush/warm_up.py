@@ -30,7 +30,8 @@ _DENSE = {
     "upper": 1,
 }
 _MPS = Upload("tiny.mps", b"NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
-_LP = Upload("tiny.lp", b"min\n cost\nst\n cost >= 1\nend\n")
+# A variable named like a heading is looked up from Python.
+_LP = Upload("tiny.lp", b"min\n st\nst\n c: st >= 1\nend\n")
 _NL = Upload("tiny.nl", b"g\n1 0 1\n" + b"0 0\n" * 8 + b"O0 0\no77\nv0\nb\n3\n")
 
 # Each problem and method is here because it reaches a kernel that the others do not.

@@ -82,6 +82,8 @@ def test_an_unnamed_row_does_not_take_a_name_in_use():
         ("x + 2 y <=", "x + 2,5y <=", "decimal point"),
         ("x + 2 y <=", "x + 2,5 y <=", "decimal point"),
         ("x - y", "x y", "line 6, column 4"),
+        ("<= 4", ">= inf", "line 5.*no value"),
+        ("x <= 3", "x <= -1e999", "line 8.*no value"),
         ("<= 4", "<= nan", "line 5"),
         ("3 x", "1e999 x", "infinite|range"),
         ("x <= 3", "x <= -3", "x has its lower bound 0"),
@@ -181,3 +183,12 @@ def test_discrete_sections_are_kept():
     assert found["bounds"] == [[0, 3], [-INF, INF], [0, 1]]
     assert found["sides"] == [[-INF, 4], [-INF, INF], [-INF, 9]]
     assert found["A"] == [[1, 2, 0], [1, -1, 0], [0, 3, 0]]
+
+
+def test_a_long_row_in_any_order_with_long_and_short_names():
+    names = [f"{'x' * (1 + j % 12)}{j}" for j in range(2000)]
+    row = " + ".join(f"{j + 1} {names[j]}" for j in np.random.default_rng(0).permutation(2000))
+    problem = read_text(f"min {' + '.join(names)}\nst\n {row} >= 1\nend")
+    assert problem.variable_names.names == names
+    assert problem.functions.A.pattern.indices.tolist() == list(range(2000))
+    assert problem.functions.A.values.tolist() == list(range(1, 2001))

@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, Indices
 from karush.core.sparse import Matrix, Pattern
-from karush.expression.bare import bare_kernel, inlined
+from karush.expression.bare import bare_kernel, inlined, wide
 from karush.readers.draft.tables import LINEAR, MISSING, OBJECTIVE, Records
 
 
@@ -42,8 +42,7 @@ def _matrix(
         np.empty(room, np.int32),
         np.empty(room),
     )
-    firsts, order = np.zeros(len(q) + 1, np.int32), np.empty(room, np.int32)
-    taken, size, repeats = _compress(records, products, q, firsts, order, indptr, indices, values)
+    taken, size, repeats = _compress(records, products, q, indptr, indices, values)
     return Matrix(Pattern(indptr[:-1], indices[:size], len(q)), values[:size]), taken, repeats
 
 
@@ -56,19 +55,28 @@ def _place(records: Records, k: int, products: bool) -> tuple[int, int]:
     return row, column if other == LINEAR else MISSING
 
 
+@inlined
+def _sort(indices: Indices, values: Floats, start: int, end: int) -> None:
+    """Shell's sort, which only glances at a row that is in order already, as most are."""
+    gap = 0
+    for at in range(start + 1, end):
+        if indices[at] < indices[at - 1]:
+            gap = end - start
+    while gap > 1:
+        gap = gap // 3 | 1
+        for at in range(start + gap, end):
+            column, value, hole = indices[at], values[at], at
+            while hole - gap >= start and indices[hole - gap] > column:
+                indices[hole], values[hole] = indices[hole - gap], values[hole - gap]
+                hole -= gap
+            indices[hole], values[hole] = column, value
+
+
 @bare_kernel
 def _compress(
-    records: Records,
-    products: bool,
-    q: Floats,
-    firsts: Indices,
-    order: Indices,
-    indptr: Indices,
-    indices: Indices,
-    values: Floats,
+    records: Records, products: bool, q: Floats, indptr: Indices, indices: Indices, values: Floats
 ) -> tuple[int, int, bool]:
-    """Two counting sorts, by column and then by row. Gives the number of records that were taken,
-    the number of nonzeros, and whether a place came twice."""
+    """Gives the number of records taken, the number of nonzeros, and whether a place came twice."""
     taken = 0
     for k in range(len(records)):
         row, column = _place(records, k, products)
@@ -76,27 +84,19 @@ def _compress(
         if column != MISSING and row == OBJECTIVE:
             q[column] += records[k]["value"]
         elif column != MISSING:
-            firsts[column + 1] += 1
             indptr[row + 2] += 1
-    for column in range(1, len(firsts)):
-        firsts[column] += firsts[column - 1]
     for row in range(1, len(indptr)):
         indptr[row] += indptr[row - 1]
     for k in range(len(records)):
         row, column = _place(records, k, products)
         if column != MISSING and row != OBJECTIVE:
-            order[firsts[column]] = k
-            firsts[column] += 1
-    for rank in range(indptr[-1]):
-        k = int(np.int64(order[rank]))
-        row, column = _place(records, k, products)
-        at = indptr[row + 1]
-        indices[at] = column
-        values[at] = records[k]["value"] * (2.0 if products and row == column else 1.0)
-        indptr[row + 1] = at + 1
+            at = indptr[row + 1]
+            indices[at], indptr[row + 1] = column, at + 1
+            values[at] = records[k]["value"] * (2.0 if products and row == column else 1.0)
 
-    size, at, repeats = 0, 0, False
+    size, at, repeats = 0, wide(0), False
     for row in range(len(indptr) - 2):
+        _sort(indices, values, at, wide(indptr[row + 1]))
         while at < indptr[row + 1]:
             column, total = indices[at], values[at]
             at += 1

@@ -15,9 +15,11 @@ from karush.readers.scanning import NEWLINE, Bytes, Cursor
 
 # A row, a column or a set. Its name is in the table's letters, and `next` chains its bucket.
 # A row's `place` is its position among the constraints, or one of the two below.
+# What every look-up touches comes first, so as to share a line of the processor's cache.
 ENTRY = np.dtype(
-    [("key", "i8"), ("start", "i8"), ("lower", "f8"), ("upper", "f8")]
+    [("key", "i8")]
     + [(field, "i4") for field in ("length", "next", "place", "marks")]
+    + [("start", "i8"), ("lower", "f8"), ("upper", "f8")]
 )
 OBJECTIVE, DROPPED = -1, -2
 # A column's marks. IDLE means that it was declared, but no row or objective has it.
@@ -41,6 +43,8 @@ Table = tuple[Indices, Entries, Bytes]
 COUNT, _SEED, _BUCKETS = range(3)
 _MIXER = 0x9E3779B97F4A7C15
 _BYTES_FOR_A_BUCKET = 64
+# A name of at most so many bytes is its own key, which spares comparing its letters.
+_SHORT = 8
 _SECRET = secrets.randbits(31)
 
 
@@ -64,7 +68,7 @@ def letters_of(table: Table) -> str:
     buckets, entries, letters = table
     if not buckets.item(COUNT):
         return ""
-    _, start, _, _, length, *_ = entries.item(buckets.item(COUNT) - 1)
+    _, length, *_, start, _, _ = entries.item(buckets.item(COUNT) - 1)
     return str(letters[: start + length + 1].data, "utf-8")
 
 
@@ -86,10 +90,13 @@ def _position(table: Table, name: Bytes) -> int:
 @inlined
 def _hash(buckets: Indices, text: Bytes, start: int, end: int) -> tuple[int, int]:
     """A name's key and its bucket. Unsigned, as the compiler assumes that signed never wraps."""
-    key, half = np.uint64(buckets[_SEED]), np.uint64(32)
+    seed, mixer, half = np.uint64(buckets[_SEED]), np.uint64(_MIXER), np.uint64(32)
+    key, factor = (np.uint64(0), np.uint64(256)) if end - start <= _SHORT else (seed, mixer)
     for at in range(start, end):
-        key = (key ^ np.uint64(text[np.uint64(at)])) * np.uint64(_MIXER)
-    bucket = ((key >> half) * np.uint64(len(buckets) - _BUCKETS)) >> half
+        key = (key * factor) ^ np.uint64(text[np.uint64(at)])
+    mixed = (key ^ seed) * mixer
+    mixed = (mixed ^ (mixed >> half)) * mixer
+    bucket = ((mixed >> half) * np.uint64(len(buckets) - _BUCKETS)) >> half
     return int(np.int64(key)), _BUCKETS + int(np.int64(bucket))
 
 
@@ -102,8 +109,8 @@ def find(table: Table, text: Bytes, start: int, end: int) -> int:
     while index != MISSING:
         entry = entries[index]
         if entry["key"] == key and entry["length"] == end - start:
-            at, shift = start, entry["start"] - start
-            while at < end and letters[np.uint64(at + shift)] == text[np.uint64(at)]:
+            at = start if end - start > _SHORT else end
+            while at < end and letters[entry["start"] + at - start] == text[np.uint64(at)]:
                 at += 1
             if at == end:
                 break

@@ -52,6 +52,7 @@ _FREE = np.frombuffer(b"free", np.uint8).copy()
 _OPEN, _CLOSE, _TIMES, _POWER, _SLASH, _COLON = np.array(list(b"[]*^/:"), np.int64)
 _USED, _DECLARED = wide(1), wide(0)
 
+_BEYOND_INFINITY = "no value is at least +inf, or at most -inf; correct the sign"
 _COMPARISON = "expected <=, >= or =, found {found}"
 
 
@@ -139,13 +140,17 @@ def _row(
         raise Fault("expected a number, found {found}; keep the variables on the left")
     lower, upper = right if after & AT_LEAST else -math.inf, right if after & AT_MOST else math.inf
     if before:
-        return (left - constant, upper) if before == AT_MOST else (lower, left - constant)
+        lower, upper = (left - constant, upper) if before == AT_MOST else (lower, left - constant)
+    if lower == math.inf or upper == -math.inf:
+        cursor[AT] = start
+        raise Fault(_BEYOND_INFINITY)
     return lower, upper
 
 
 @inlined
 def _bound(text: Bytes, cursor: Cursor, columns: Table) -> None:
     """`x free`, or `[side comparison] x [comparison side]`."""
+    start = cursor[AT]
     left, before = read_number(text, cursor), 0
     if not math.isnan(left):
         before = read_comparison(text, cursor)
@@ -171,6 +176,9 @@ def _bound(text: Bytes, cursor: Cursor, columns: Table) -> None:
         column["lower"] = left if before & AT_MOST else right
     if before & AT_LEAST or after & AT_MOST:
         column["upper"] = left if before & AT_LEAST else right
+    if column["lower"] == math.inf or column["upper"] == -math.inf:
+        cursor[AT] = start
+        raise Fault(_BEYOND_INFINITY)
 
 
 @inlined

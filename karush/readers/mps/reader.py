@@ -242,7 +242,7 @@ class _File:
                 raise draft.refusal("OBJNAME must name an N row", cursor.item(lines.WANTED))
             self.warn("The file has no N row, so the objective has no linear part.")
             return
-        _, _, side, width, *_ = draft.rows[1].item(cursor.item(lines.OBJECTIVE_ROW) - 1)
+        *_, side, width = draft.rows[1].item(cursor.item(lines.OBJECTIVE_ROW) - 1)
         if not math.isnan(width):
             self.warn("A range on the objective row was ignored.")
         if side and not math.isnan(side):
