@@ -45,16 +45,17 @@ def guess_at_length(local: LocalSolver, board: Board, start: Iterate) -> None:
 
 
 def _try_starts(local: LocalSolver, board: Board, first: Iterate, count: int) -> None:
+    """Brief work ends where two starts in a row lead to the same."""
     tried = set()
     for start in local.starts(first, count):
-        outcome = local.relaxed(start)
+        outcome = local.guess(start)
         if local.is_discrete:
             plain = local.as_it_is(outcome.audit.x, outcome.method)
             choices = plain.audit.problem.lower.tobytes(), plain.audit.problem.upper.tobytes()
             if choices in tried:
                 continue
             tried.add(choices)
-            outcome = local.completed(plain)
+            outcome = local.guess_with(plain)
         board.offer(outcome)
         board.show()
         if board.is_unbounded:

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -38,10 +40,12 @@ class LocalSolver:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self._options = problem, options
+        # The iterations that a guess may take.
+        self.effort = 25
         self.is_discrete = problem.discrete is not None
         self._accuracy = Accuracy(options.tolerance, options.tolerance_mode == "absolute")
 
-    def starts(self, first: Iterate, count: int) -> Iterator[Iterate]:
+    def starts(self, first: Iterate, number: int) -> Iterator[Iterate]:
         """The caller's start, and seeded ones: anywhere in a box, and ever further without one."""
         problem, units = self.problem, natural_units(self.problem).variables
         yield first
@@ -53,12 +57,19 @@ class LocalSolver:
             np.where(is_boxed, centre(problem), first.x),
             np.where(is_boxed, widths, units),
         )
-        for seed in range(count - 1):
+        for seed in range(number - 1):
             yield cold(problem, scattered(problem, middle, units, _RADII[seed % len(_RADII)], seed))
 
-    def relaxed(self, start: Iterate) -> Outcome:
-        """A quick local solve that ignores what is discrete."""
-        return self._quickly(self.problem, InteriorPoint(), start)
+    def guess(self, start: Iterate) -> Outcome:
+        """A rough local answer of the relaxation."""
+        return self._roughly(self._relaxation, start)
+
+    def guess_with(self, plain: Outcome) -> Outcome:
+        """A rough local answer that has the same choices."""
+        if _is_final(plain):
+            return plain
+        fixed = plain.audit.problem
+        return self._roughly(self._driver(fixed), cold(fixed, plain.audit.x))
 
     def as_it_is(self, x: Floats, method: str) -> Outcome:
         """The point with its choices rounded, and nothing else moved."""
@@ -81,8 +92,10 @@ class LocalSolver:
         is_linear = fixed.quadratic is not None and fixed.quadratic.is_linear
         # Both stay by a point that is nearly right, where a barrier would push away from it.
         settings = Highs() if is_linear else Sqp()
-        outcome = self._quickly(fixed, settings, cold(fixed, plain.audit.x))
-        return replace(outcome, method=plain.method)
+        checkpoint()
+        attempts = Attempts(driver := self._driver(fixed, _QUICK))
+        attempts.run(Attempt(settings, cold(fixed, plain.audit.x), driver.frames.first, _PATIENCE, 1.0))
+        return replace(attempts.best, method=plain.method)
 
     def solved(self, plain: Outcome) -> Outcome:
         """The same with all of `auto`'s methods."""
@@ -103,13 +116,16 @@ class LocalSolver:
         ray = solve_automatically(self._driver(free, _THOROUGH), cold(free, x)).ray
         return None if ray is None else improving_ray(free, x, ray, self._accuracy.tolerance)
 
-    def _quickly(self, problem: Problem, settings: MethodSettings, start: Iterate) -> Outcome:
-        checkpoint()
-        attempts = Attempts(driver := self._driver(problem, _QUICK))
-        attempts.run(Attempt(settings, start, driver.frames.first, _PATIENCE, 1.0))
-        return attempts.best
+    @cached_property
+    def _relaxation(self) -> Driver:
+        return self._driver(self.problem)
 
-    def _driver(self, problem: Problem, iterations: int) -> Driver:
+    def _roughly(self, driver: Driver, start: Iterate) -> Outcome:
+        checkpoint()
+        steps = count(1)
+        return driver.attempt(InteriorPoint(), start, driver.frames.first, lambda *_: next(steps) > self.effort)
+
+    def _driver(self, problem: Problem, iterations: int | None = None) -> Driver:
         options = self._options.model_copy(update={"history": "none", "max_iterations": iterations})
         if pins := None if problem.functions.is_quadratic else find_pins(problem):
             # Only the warnings of the point that is returned reach the caller.
