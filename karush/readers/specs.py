@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    StrictBool,
     Tag,
     TypeAdapter,
     ValidationError,
@@ -58,6 +59,10 @@ class VariableSpec(_Spec):
     Null, or 1e19 or more in size, is no bound."""
     start: ShapedStart = None
     """As for a bound. The default is 0, moved inside the bounds."""
+    integer: StrictBool = False
+    """Whether it takes only whole numbers."""
+    binary: StrictBool = False
+    """Whether it takes only 0 and 1."""
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:

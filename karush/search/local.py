@@ -26,7 +26,6 @@ from karush.driver.tidy import with_bound_prices
 from karush.reformulations.fixed import without_infinite_slopes
 from karush.search.choices import holds, with_choices_fixed
 from karush.settings import Highs, InteriorPoint, Options, Sqp
-from karush.settings.base import MethodSettings
 
 _PATIENCE = 10
 # A quick attempt ends after this many iterations, and a polish after this many.
@@ -94,7 +93,9 @@ class LocalSolver:
         settings = Highs() if is_linear else Sqp()
         checkpoint()
         attempts = Attempts(driver := self._driver(fixed, _QUICK))
-        attempts.run(Attempt(settings, cold(fixed, plain.audit.x), driver.frames.first, _PATIENCE, 1.0))
+        attempts.run(
+            Attempt(settings, cold(fixed, plain.audit.x), driver.frames.first, _PATIENCE, 1.0)
+        )
         return replace(attempts.best, method=plain.method)
 
     def solved(self, plain: Outcome) -> Outcome:
@@ -123,7 +124,9 @@ class LocalSolver:
     def _roughly(self, driver: Driver, start: Iterate) -> Outcome:
         checkpoint()
         steps = count(1)
-        return driver.attempt(InteriorPoint(), start, driver.frames.first, lambda *_: next(steps) > self.effort)
+        return driver.attempt(
+            InteriorPoint(), start, driver.frames.first, lambda *_: next(steps) > self.effort
+        )
 
     def _driver(self, problem: Problem, iterations: int | None = None) -> Driver:
         options = self._options.model_copy(update={"history": "none", "max_iterations": iterations})

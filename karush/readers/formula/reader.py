@@ -63,6 +63,7 @@ def read_formulas(spec: FormulaSpec, limits: Limits) -> Problem:
         _names([variable.name for variable in spec.variables], variables.shapes()),
         _names(list(constraints), shapes),
         sense,
+        discrete=variables.discrete(),
         expressions=_named_values(graph, spec, named),
     )
 

@@ -6,8 +6,10 @@ from typing import Any, cast
 import numpy as np
 
 from karush.core.arrays import Floats
+from karush.core.discrete import Discrete
 from karush.core.errors import InvalidProblemError
 from karush.core.names import Keyed, Shape
+from karush.core.sparse import indices_of
 from karush.readers import checks
 from karush.readers.formula import loops
 from karush.readers.formula.broadcasting import joint, looked_up, spread
@@ -61,7 +63,17 @@ class Variables:
             if (given := getattr(declaration.spec, key)) is not None:
                 is_number = type(given) is float or (type(given) is int and abs(given) < 1e308)
                 values[first:end] = given if is_number else self._block(declaration, key, layout)
+            if declaration.spec.binary and key != "start":
+                bounds = values[first:end]
+                bounds[:] = np.maximum(bounds, 0) if key == "lower" else np.minimum(bounds, 1)
         return values
+
+    def discrete(self) -> Discrete | None:
+        marks = [each.spec.integer or each.spec.binary for each in self._declarations]
+        if not any(marks):
+            return None
+        integers = indices_of(np.repeat(marks, [layout.size for layout in self._layouts]))
+        return Discrete(integers) if len(integers) else None
 
     def _block(self, declaration: Declaration, key: str, layout: Layout) -> Floats:
         given, field = getattr(declaration.spec, key), f"{declaration.field}.{key}"
