@@ -142,7 +142,7 @@ class Barrier(ShrinkingWeight):
     name: Literal["barrier"] = "barrier"
     """The method's name."""
     scaling: bool = True
-    """Has no effect: only a penalty is scaled, and this method has none."""
+    """Allow other units for a badly scaled problem. The barrier itself is never weighed."""
 
 
 class MixedPenalty(ShrinkingWeight):
