@@ -51,6 +51,10 @@ class BatchJob(Response):
 class JobSummary(BatchJob):
     """A job without its result."""
 
+    name: str | None
+    """The name that was submitted, if any."""
+    labels: dict[str, str]
+    """The labels that were submitted."""
     created_at: datetime
     """When the job was accepted."""
     started_at: datetime | None
@@ -106,14 +110,34 @@ class Counts(Response):
     """Jobs that were cancelled."""
 
 
-class Batch(Response):
-    """Jobs that were submitted together."""
+class BatchSummary(Response):
+    """A batch without its jobs."""
 
     id: str
     """The batch's id."""
+    name: str | None
+    """The name that was submitted, if any."""
+    labels: dict[str, str]
+    """The labels that were submitted."""
+    created_at: datetime | None
+    """When the batch was accepted."""
     job_ids: list[str]
     """One id for each entry of the request, in order."""
     counts: Counts
     """The jobs by state."""
+
+
+class Batch(BatchSummary):
+    """Jobs that were submitted together."""
+
     jobs: list[BatchJob]
     """The jobs, in order, less any that were deleted or have expired."""
+
+
+class BatchList(Response):
+    """A page of the caller's batches."""
+
+    batches: list[BatchSummary]
+    """The batches, newest first."""
+    next: str | None
+    """The next page's `cursor`, or `null` on the last page."""

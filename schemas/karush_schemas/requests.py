@@ -1,13 +1,15 @@
 """What a caller submits."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-import orjson
 from pydantic import Field, model_validator
 
-from karush.readers import ProblemSpec, Upload
+from karush.readers import ProblemSpec
 from karush.settings import Options
 from karush.settings.base import Settings
+
+Name = Annotated[str, Field(min_length=1, max_length=255)]
+Labels = Annotated[dict[Name, Annotated[str, Field(max_length=255)]], Field(max_length=64)]
 
 
 class SolveOptions(Options):
@@ -15,6 +17,8 @@ class SolveOptions(Options):
 
     warm_start: str | None = Field(default=None, max_length=64)
     """An earlier job's id. Its point and multipliers, matched by name and shape, are the start."""
+    priority: int = Field(default=0, ge=-10, le=10, strict=True)
+    """Of your own queued jobs, those with a higher priority start first."""
 
 
 class JobRequest(Settings):
@@ -26,6 +30,10 @@ class JobRequest(Settings):
     """How to solve it."""
     callback_url: str | None = Field(default=None, max_length=2048)
     """Called when the job ends. Its host must be in the service's `KARUSH_WEBHOOK_HOSTS`."""
+    name: Name | None = None
+    """Your own name for the job. It need not be unique."""
+    labels: Labels | None = None
+    """Strings of your own, by which to find the job."""
 
 
 class BatchRequest(Settings):
@@ -41,6 +49,10 @@ class BatchRequest(Settings):
     """The options of every job. A request's own options take precedence, field by field."""
     callback_url: str | None = Field(default=None, max_length=2048)
     """Called as each job ends, unless its request names another URL."""
+    name: Name | None = None
+    """The name of the batch, and of each job whose request has none."""
+    labels: Labels | None = None
+    """The labels of the batch and of every job. A request's own take precedence, key by key."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -48,13 +60,3 @@ class BatchRequest(Settings):
         if given not in ((True, True, False), (False, False, True)):
             raise ValueError("give either `problem` and `data`, or `requests`")
         return self
-
-
-def decode_problem(file_name: str | None, content: bytes, overrides: bytes | None) -> Any:
-    """A stored problem in a form that `karush.solve` and `karush.readers.read` take."""
-    if file_name is not None:
-        return Upload(file_name, content)
-    problem = orjson.loads(content)
-    if overrides is not None:
-        problem["data"] = (problem.get("data") or {}) | orjson.loads(overrides)
-    return problem

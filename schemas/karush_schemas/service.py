@@ -71,3 +71,5 @@ class Readiness(Response):
     """Always `ready`."""
     workers: int
     """How many jobs can be solved at a time."""
+    warnings: list[str]
+    """How the store's set-up could lose or refuse jobs."""

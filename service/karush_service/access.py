@@ -1,8 +1,6 @@
 """Decides who is calling, and whether they may."""
 
 import base64
-import hashlib
-import hmac
 import ipaddress
 import math
 import time
@@ -13,9 +11,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from karush_schemas.settings import ServiceSettings
 from karush_service.errors import ApiError
+from karush_service.keyring import Keyring
 
-# The owner of every job when there are no keys.
-LOCAL_CALLER = "local"
 PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
 DOCS_ASSETS = "/docs/assets"
 
@@ -24,11 +21,6 @@ def is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     return host.lower().removesuffix(".") == "localhost"
-
-
-def _caller_of(key: bytes) -> str:
-    """The name under which a key's jobs are stored. It is slow to turn back into the key."""
-    return hashlib.pbkdf2_hmac("sha256", key, b"karush caller", 20_000, 12).hex()
 
 
 def _offered_keys(scheme: bytes, credentials: bytes) -> list[bytes]:
@@ -61,31 +53,31 @@ class RateLimit:
 class AccessMiddleware:
     """Checks Host, Origin, the key and the rate, and sets `request.state.caller`."""
 
-    def __init__(self, app: ASGIApp, settings: ServiceSettings) -> None:
-        self._app = app
-        keys = [key.get_secret_value().encode() for key in settings.api_keys]
-        self._callers = [(hashlib.sha256(key).digest(), _caller_of(key)) for key in keys]
-        self._loopback_only = not keys and not settings.insecure
+    def __init__(self, app: ASGIApp, settings: ServiceSettings, keyring: Keyring) -> None:
+        self._app, self._keyring = app, keyring
+        self._has_keys, self._root = settings.has_keys, settings.root_path
+        self._origins = settings.cors_origins
+        self._loopback_only = not settings.has_keys and not settings.insecure
         self._rate_limit = RateLimit(settings.rate_limit)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = self._refusal(scope) if scope["type"] == "http" else None
+        refusal = await self._refusal(scope) if scope["type"] == "http" else None
         await (refusal or self._app)(scope, receive, send)
 
-    def _refusal(self, scope: Scope) -> Response | None:
-        headers, path = dict(scope["headers"]), scope["path"]
+    async def _refusal(self, scope: Scope) -> Response | None:
+        headers, path = dict(scope["headers"]), scope["path"].removeprefix(self._root)
         scheme, _, credentials = headers.get(b"authorization", b"").partition(b" ")
         if foreign := self._foreign(headers, scheme.lower()):
             return foreign.response()
         if path in PUBLIC_PATHS or path.startswith(DOCS_ASSETS + "/"):
             return None
-        caller = self._identify(_offered_keys(scheme.lower(), credentials.strip()))
+        caller = await self._keyring.identify(_offered_keys(scheme.lower(), credentials.strip()))
         if caller is None:
             # A browser asks its user for a key only when it is challenged to Basic.
             challenge = "Bearer" if path.startswith(("/v1/", "/metrics")) else "Basic"
             error = ApiError(401, "unauthorized", "Send a valid key as Authorization: Bearer KEY.")
             return error.response({"WWW-Authenticate": f'{challenge} realm="Karush"'})
-        if pause := self._rate_limit.seconds_to_wait(caller):
+        if pause := self._rate_limit.seconds_to_wait(caller.owner):
             error = ApiError(429, "rate_limited", "Too many requests. Slow down.")
             return error.response({"Retry-After": str(math.ceil(pause))})
         scope.setdefault("state", {})["caller"] = caller
@@ -98,20 +90,15 @@ class AccessMiddleware:
         if self._loopback_only and not is_loopback(name if port.isdigit() else host):
             detail = "Without KARUSH_API_KEYS, only localhost is accepted as the Host header."
             return ApiError(403, "foreign_host", detail)
-        origin = headers.get(b"origin")
-        if origin is None or (self._callers and scheme != b"basic"):
+        origin = headers.get(b"origin", b"").decode("latin-1").lower()
+        # A proxy may change Host, but not what the browser itself says.
+        is_ours = (
+            origin.partition("://")[2] == host or headers.get(b"sec-fetch-site") == b"same-origin"
+        )
+        if b"origin" not in headers or is_ours:
             return None
-        if origin.decode("latin-1").lower().partition("://")[2] != host:
-            return ApiError(403, "foreign_origin", "Requests from other sites' pages are refused.")
-        return None
-
-    def _identify(self, offered: list[bytes]) -> str | None:
-        if not self._callers:
-            return LOCAL_CALLER
-        found = None
-        for key in offered:
-            digest = hashlib.sha256(key).digest()
-            for known, caller in self._callers:
-                if hmac.compare_digest(digest, known):
-                    found = caller
-        return found
+        if scheme != b"basic" and (
+            self._has_keys or origin in self._origins or "*" in self._origins
+        ):
+            return None
+        return ApiError(403, "foreign_origin", "Requests from other sites' pages are refused.")

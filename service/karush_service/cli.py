@@ -6,7 +6,7 @@ import signal
 import socket
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
@@ -40,6 +40,9 @@ Host = Annotated[str | None, _flag("host", "The address to listen on. Default: 1
 Port = Annotated[int | None, _flag("port", "The port to listen on. Default: 8000.")]
 Workers = Annotated[int | None, _flag("workers", "Jobs solved at a time. Default: one a core.")]
 Insecure = Annotated[bool, _flag("insecure", "Listen beyond loopback without API keys.")]
+DataDir = Annotated[
+    Path | None, _flag("data-dir", "Where jobs are kept. Default: ~/.local/share/karush.")
+]
 RedisUrl = Annotated[str | None, _flag("redis-url", "The Redis that the parts share.")]
 
 
@@ -63,13 +66,11 @@ def serve(
     host: Host = None,
     port: Port = None,
     workers: Workers = None,
-    data_dir: Annotated[
-        Path | None, _flag("data-dir", "Where jobs are kept. Default: ~/.local/share/karush.")
-    ] = None,
+    data_dir: DataDir = None,
     insecure: Insecure = False,
 ) -> None:
     """Run the gateway, the workers and an embedded Redis."""
-    flags = {"host": host, "port": port, "workers": workers, "data_dir": data_dir}
+    flags: dict[str, Any] = {"host": host, "port": port, "workers": workers, "data_dir": data_dir}
     with _starting(**flags, insecure=insecure or None) as settings:
         with _importing():
             from karush_service.serve.supervisor import Supervisor
@@ -124,6 +125,42 @@ def worker(
 app.command()(solve)
 
 
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(help="The file to write.")], data_dir: DataDir = None
+) -> None:
+    """Copy the store as it is at this moment, also while it runs."""
+    with _starting(is_server=False, data_dir=data_dir) as settings:
+        from karush_service.serve import upkeep
+
+        if settings.redis_url and "data_dir" not in settings.model_fields_set:
+            _fail("KARUSH_REDIS_URL names an outside Redis. Give its folder with --data-dir.")
+        upkeep.back_up(settings.data_dir, file)
+        print(f"The store in {settings.data_dir} is backed up to {file}.")
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(help="What karush backup wrote.")],
+    data_dir: DataDir = None,
+) -> None:
+    """Fill an empty data folder from a backup."""
+    with _starting(is_server=False, data_dir=data_dir) as settings:
+        from karush_service.serve import upkeep
+
+        upkeep.restore(file, settings.data_dir)
+        print(f"The store in {settings.data_dir} is restored from {file}.")
+
+
+@app.command()
+def repair(data_dir: DataDir = None) -> None:
+    """Cut a stopped store back to just before its damage, and keep the original."""
+    with _starting(is_server=False, data_dir=data_dir) as settings:
+        from karush_service.serve import upkeep
+
+        print(upkeep.repair(settings.data_dir))
+
+
 def _fail(message: str) -> NoReturn:
     print(f"karush: {message}", file=sys.stderr)
     raise typer.Exit(1)
@@ -141,13 +178,14 @@ def _importing() -> Iterator[None]:
 
 
 @contextmanager
-def _starting(**flags: Any) -> Iterator["ServiceSettings"]:
+def _starting(*, is_server: bool = True, **flags: Any) -> Iterator["ServiceSettings"]:
     """The settings, with the flags that were given over the variables, and logging set up."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     # Until a part sets its own handlers it has nothing to tidy. An exception raised here could be
     # swallowed inside the compiler.
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: os._exit(0))
+        # Any other command must tidy up, and must not look as if it had succeeded.
+        signal.signal(number, (lambda *_: os._exit(0)) if is_server else signal.default_int_handler)
 
     from pydantic import ValidationError
 
@@ -172,21 +210,11 @@ def _starting(**flags: Any) -> Iterator["ServiceSettings"]:
 
 
 def _open_store(settings: "ServiceSettings") -> tuple[str, "WorkStore"]:
-    """The shared Redis, which need not answer yet but must not be of a later version."""
-    from karush_store.errors import IncompatibleStoreError, StoreUnavailableError
-    from karush_store.work import WorkStore
-    from karush_workers.queue import NUDGE
+    from karush_service.opening import open_store
 
     if settings.redis_url is None:
         _fail("Set KARUSH_REDIS_URL to the Redis that the parts share, or run karush serve.")
-    store = WorkStore(settings.redis_url, NUDGE, settings.lease_seconds, timeout=2)
-    with suppress(StoreUnavailableError):
-        try:
-            store.open()
-        except IncompatibleStoreError as error:
-            _fail(str(error))
-    store.close()
-    return settings.redis_url, store
+    return settings.redis_url, open_store(settings, settings.redis_url)
 
 
 def main() -> None:

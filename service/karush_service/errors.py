@@ -20,7 +20,7 @@ from karush_store.errors import (
 )
 
 MEDIA_TYPE = "application/problem+json"
-_METHODS = ("GET", "POST", "DELETE")
+_METHODS = ("GET", "HEAD", "POST", "DELETE")
 _MOST_FAULTS = 20
 _MOST_CHARACTERS = 200
 # Pydantic puts the chosen branch of a tagged union into a fault's path, after these fields.
@@ -105,6 +105,8 @@ def _explain(error: Exception) -> ApiError:
             return error
         case RequestValidationError():
             return from_faults([{**fault, "loc": fault["loc"][1:]} for fault in error.errors()])
+        case InvalidProblemError():
+            return from_problem(error, "invalid_problem")
         case NotFoundError():
             return ApiError(404, "not_found", str(error))
         case SubmissionRefusedError(reason=reason):
@@ -144,6 +146,7 @@ def install_error_handlers(app: FastAPI) -> None:
         ApiError,
         ClientDisconnect,
         HTTPException,
+        InvalidProblemError,
         NotFoundError,
         RequestValidationError,
         StoreUnavailableError,

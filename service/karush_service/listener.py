@@ -17,11 +17,11 @@ def listen(settings: ServiceSettings) -> socket.socket:
     try:
         found = socket.getaddrinfo(host or None, port, 0, socket.SOCK_STREAM, 0, socket.AI_PASSIVE)
         family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        is_open = not settings.api_keys and not ipaddress.ip_address(address[0]).is_loopback
+        is_open = not settings.has_keys and not ipaddress.ip_address(address[0]).is_loopback
         if is_open and not settings.insecure:
             raise StartupError(
-                f"Anyone who reaches {host} could use the service. Set KARUSH_API_KEYS, "
-                "or pass --insecure if something else guards it."
+                f"Anyone who reaches {host} could use the service. Set KARUSH_API_KEYS or "
+                "KARUSH_KEYS_FILE, or pass --insecure if something else guards it."
             )
         return socket.create_server(address, family=family, backlog=_BACKLOG)
     except (OSError, UnicodeError) as error:

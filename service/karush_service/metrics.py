@@ -1,5 +1,6 @@
 """The store's figures for Prometheus. Every gateway reports the same, for the whole service."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import accumulate
 
@@ -12,6 +13,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
+from karush_store.owners import shown
 from karush_store.records import StoreStatus
 from karush_store.scripts import SOLVE_BUCKETS
 
@@ -57,3 +59,36 @@ class _Figures(Collector):
             buckets=list(zip(edges, counts, strict=True)),
             sum_value=counters.get("solve_seconds", 0),
         )
+        yield from self._sizes()
+        yield from self._usage()
+
+    def _sizes(self) -> Iterator[Metric]:
+        server = self._status.server
+        for name, meaning, field in (
+            ("store_bytes", "The memory that Redis uses.", "used_memory"),
+            ("store_limit_bytes", "Its maxmemory, or 0 for none.", "maxmemory"),
+            ("store_file_bytes", "The size of its append-only file.", "aof_current_size"),
+        ):
+            if field in server.fields:
+                yield GaugeMetricFamily(f"karush_{name}", meaning, server.number(field))
+
+    def _usage(self) -> Iterator[Metric]:
+        families: tuple[GaugeMetricFamily | CounterMetricFamily, ...] = (
+            GaugeMetricFamily("karush_owner_jobs_queued", "Jobs that wait.", labels=["owner"]),
+            GaugeMetricFamily("karush_owner_jobs_running", "Jobs being solved.", labels=["owner"]),
+            CounterMetricFamily("karush_owner_jobs_submitted", "Jobs accepted.", labels=["owner"]),
+            CounterMetricFamily(
+                "karush_owner_worker_seconds", "Time in workers.", labels=["owner"]
+            ),
+        )
+        # Two keys may be shown alike.
+        rows = defaultdict[str, list[tuple[float, ...]]](list)
+        for owner, load in self._status.loads.items():
+            counted = (
+                self._status.counters.get(f"by {owner} {n}", 0) for n in ("submitted", "seconds")
+            )
+            rows[shown(owner)].append((*load, *counted))
+        for column, family in enumerate(families):
+            for owner, figures in sorted(rows.items()):
+                family.add_metric([owner], sum(row[column] for row in figures))
+            yield family

@@ -47,12 +47,18 @@ _FILE_FORM = {
             "type": "string",
             "format": "binary",
             "description": "`.nl` (text or binary), `.mps`, `.qps`, `.lp` or a `.json` request; "
-            "each may be gzipped.",
+            "each may be zipped.",
         },
         "options": {
             "type": "string",
             "description": "The options as JSON. They override those of a `.json` request.",
             "examples": ['{"tolerance": 1e-8}'],
+        },
+        "name": {"type": "string", "description": "Your own name for the job.", "examples": [""]},
+        "labels": {
+            "type": "string",
+            "description": "A JSON object of strings, by which to find the job.",
+            "examples": ['{"team": "grid"}'],
         },
         "callback_url": {
             "type": "string",
@@ -125,12 +131,13 @@ def install_docs(app: FastAPI, *, with_keys: bool) -> None:
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:
+        assets = app.root_path + DOCS_ASSETS
         return get_swagger_ui_html(
-            openapi_url="/openapi.json",
+            openapi_url=f"{app.root_path}/openapi.json",
             title="Karush API",
-            swagger_js_url=f"{DOCS_ASSETS}/swagger-ui-bundle.js",
-            swagger_css_url=f"{DOCS_ASSETS}/swagger-ui.css",
-            swagger_favicon_url=f"{DOCS_ASSETS}/favicon-32x32.png",
+            swagger_js_url=f"{assets}/swagger-ui-bundle.js",
+            swagger_css_url=f"{assets}/swagger-ui.css",
+            swagger_favicon_url=f"{assets}/favicon-32x32.png",
             swagger_ui_parameters={"validatorUrl": None},
         )
 
@@ -145,7 +152,7 @@ def _complete(schema: dict[str, Any], with_keys: bool) -> None:
     # Client generators fail on a default that is an object, and the name means the same.
     components["schemas"]["SolveOptions"]["properties"]["method"]["default"] = "auto"
     components["securitySchemes"] = {
-        "key": {"type": "http", "scheme": "bearer", "description": "One of KARUSH_API_KEYS."}
+        "key": {"type": "http", "scheme": "bearer", "description": "One of the service's keys."}
     }
     # FastAPI lists its own form of 422 wherever a route has a parameter.
     for name in ("HTTPValidationError", "ValidationError"):

@@ -111,6 +111,7 @@ def _solve_file(file: Path, flags: dict[str, Any], live: bool) -> "Result":
     options = request.get("options") or {}
     if not isinstance(options, dict):
         raise InvalidProblemError("options must be a JSON object.")
+    options.pop("priority", None)  # There is no queue here.
     if options.pop("warm_start", None) is not None:
         raise InvalidProblemError(
             "options.warm_start names a job of a service. Send the file with `karushctl solve`."

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import hmac
 import logging
+import ssl
 import time
 from contextlib import suppress
 
@@ -12,6 +13,7 @@ import orjson
 
 from karush_schemas.settings import ServiceSettings
 from karush_service.errors import ApiError
+from karush_service.listener import StartupError
 from karush_store.errors import StoreUnavailableError
 from karush_store.jobs import JobStore
 from karush_store.notifications import WEBHOOKS
@@ -53,6 +55,14 @@ def _signing_key(secret: str) -> bytes:
         return secret.encode()
 
 
+def _trusted_certificates() -> ssl.SSLContext:
+    """Those of SSL_CERT_FILE or SSL_CERT_DIR, if one is set."""
+    try:
+        return httpx.create_ssl_context(trust_env=True)
+    except OSError as error:
+        raise StartupError(f"Cannot read the certificates in SSL_CERT_FILE: {error}.") from None
+
+
 class Courier:
     """Makes the calls that the store says are due, so that a restart loses none."""
 
@@ -61,12 +71,15 @@ class Courier:
         self._settings = settings
         secret = settings.webhook_secret
         self._key = _signing_key(secret.get_secret_value()) if secret else None
+        self._trusted = _trusted_certificates()
         self._calls: set[asyncio.Task[None]] = set()
 
     async def run(self) -> None:
         if self._key is None:
             log.warning("webhooks go unsigned, as KARUSH_WEBHOOK_SECRET is not set")
-        client = httpx.AsyncClient(follow_redirects=False, trust_env=False, timeout=_CALL_SECONDS)
+        client = httpx.AsyncClient(
+            verify=self._trusted, follow_redirects=False, trust_env=False, timeout=_CALL_SECONDS
+        )
         async with client, asyncio.TaskGroup() as group:
             with self._store.notifications.watch(WEBHOOKS) as watch:
                 while True:

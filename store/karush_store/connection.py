@@ -11,11 +11,14 @@ import redis
 import redis.asyncio
 from redis.exceptions import NoScriptError
 
-from karush_store.errors import translated
+from karush_store.address import pool_for
+from karush_store.errors import DiskFullError, UnsavedError, raise_translated
 from karush_store.scripts import Argument, Command, Nudge, Staging, load_scripts
 
-_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_connect_timeout": 2, "socket_read_size": 1 << 18}
 _MOST_CONNECTIONS = 32
+_PING = [b"*1\r\n$4\r\nPING\r\n"]
+# A frozen server is noticed this soon. Moving a large value may take longer.
+QUICK_SECONDS, SLOW_SECONDS = 4.0, 30.0
 
 
 def _outcome(replies: list[Any]) -> Any:
@@ -31,36 +34,37 @@ class Connection:
 
     def __init__(self, url: str, nudge: Nudge, timeout: float) -> None:
         self._scripts = load_scripts(nudge)
-        pool = redis.ConnectionPool.from_url(url, socket_timeout=timeout, **_OPTIONS)
-        self._link: Any = pool.make_connection()
+        self._link: Any = pool_for(url, timeout).make_connection()
 
     def close(self) -> None:
         self._link.disconnect()
 
     def load_scripts(self) -> None:
         """Spare each script's first caller the wait."""
-        self._execute(*(("SCRIPT", "LOAD", script.source) for script in self._scripts.values()))
+        self.execute(*(("SCRIPT", "LOAD", script.source) for script in self._scripts.values()))
 
     def run(self, name: str, *arguments: Argument, staging: Staging | None = None) -> Any:
         script = self._scripts[name]
         if staging and staging.values:
-            return self._execute(*staging.commands(script, arguments))
+            return self.execute(*staging.commands(script, arguments))
         try:
-            return self._execute(("EVALSHA", script.sha, 0, *arguments))
+            return self.execute(("EVALSHA", script.sha, 0, *arguments))
         except NoScriptError:
-            return self._execute(("EVAL", script.source, 0, *arguments))
+            return self.execute(("EVAL", script.source, 0, *arguments))
 
     def resolve(self, fetched: Any) -> Any:
         """The value that a script's `fetch` gave, or pointed to."""
-        return self._execute(("GET", fetched[0])) if isinstance(fetched, list) else fetched
+        return self.execute(("GET", fetched[0])) if isinstance(fetched, list) else fetched
 
-    def _execute(self, *commands: Command) -> Any:
-        with translated():
+    def execute(self, *commands: Command) -> Any:
+        try:
             try:
                 return self._exchange(commands)
             except redis.ConnectionError:  # A restart of Redis may have left the link broken.
                 self._link.disconnect()
                 return self._exchange(commands)
+        except (redis.RedisError, OSError) as error:
+            raise_translated(error)
 
     def _exchange(self, commands: Sequence[Command]) -> Any:
         self._link.send_packed_command(self._link.pack_commands(commands), False)
@@ -76,10 +80,9 @@ class Connection:
 class AsyncConnection:
     """A pool of connections on the event loop."""
 
-    def __init__(self, url: str, nudge: Nudge, timeout: float) -> None:
+    def __init__(self, url: str, nudge: Nudge) -> None:
         self._scripts = load_scripts(nudge)
-        self._timeout = timeout
-        self._pool = redis.asyncio.ConnectionPool.from_url(url, socket_timeout=None, **_OPTIONS)
+        self._pool = pool_for(url, None, redis.asyncio.ConnectionPool)
         self._idle: list[Any] = []
         self._room = asyncio.Semaphore(_MOST_CONNECTIONS)
 
@@ -91,40 +94,68 @@ class AsyncConnection:
         while self._idle:
             await self._idle.pop().disconnect(nowait=True)
 
-    async def run(self, name: str, *arguments: Argument, staging: Staging | None = None) -> Any:
+    async def run(
+        self,
+        name: str,
+        *arguments: Argument,
+        staging: Staging | None = None,
+        saved: bool = False,
+        seconds: float = QUICK_SECONDS,
+    ) -> Any:
         source, sha = script = self._scripts[name]
         if staging and staging.values:
-            return await self.execute(*staging.commands(script, arguments))
+            return await self.execute(
+                *staging.commands(script, arguments), saved=saved, seconds=seconds
+            )
         try:
-            return await self.execute(("EVALSHA", sha, 0, *arguments))
+            return await self.execute(("EVALSHA", sha, 0, *arguments), saved=saved, seconds=seconds)
         except NoScriptError:
-            return await self.execute(("EVAL", source, 0, *arguments))
+            return await self.execute(("EVAL", source, 0, *arguments), saved=saved, seconds=seconds)
 
     async def resolve(self, fetched: Any) -> Any:
         """The value that a script's `fetch` gave, or pointed to."""
-        return await self.execute(("GET", fetched[0])) if isinstance(fetched, list) else fetched
+        if isinstance(fetched, list):
+            return await self.execute(("GET", fetched[0]), seconds=SLOW_SECONDS)
+        return fetched
 
-    async def execute(self, *commands: Command) -> Any:
-        with translated():
-            async with asyncio.timeout(self._timeout), self._room:
+    async def execute(
+        self, *commands: Command, saved: bool = False, seconds: float = QUICK_SECONDS
+    ) -> Any:
+        """With `saved`, raises `UnsavedError` unless the change has reached Redis's file."""
+        try:
+            async with asyncio.timeout(seconds), self._room:
                 try:
-                    replies = await self._exchange(commands, fresh=not self._idle)
+                    return await self._exchange(commands, saved, fresh=not self._idle)
                 except redis.ConnectionError:
-                    replies = await self._exchange(commands, fresh=True)
-            return _outcome(replies)
+                    return await self._exchange(commands, saved, fresh=True)
+        except (redis.RedisError, OSError) as error:
+            raise_translated(error)
 
-    async def _exchange(self, commands: Sequence[Command], *, fresh: bool) -> list[Any]:
+    async def _exchange(self, commands: Sequence[Command], saved: bool, *, fresh: bool) -> Any:
         """A link that fails or is cancelled midway is dropped, as a reply may still be due."""
-        link, replies = self.new_link() if fresh else self._idle.pop(), []
+        link = self.new_link() if fresh else self._idle.pop()
         try:
             await link.send_packed_command(link.pack_commands(commands), False)
-            for _ in commands:
-                try:
-                    replies.append(await link.read_response())
-                except redis.ResponseError as refusal:
-                    replies.append(refusal)
+            replies = [await _read(link) for _ in commands]
+            # Redis answers even if writing its file then fails, but it refuses the next PING.
+            if saved:
+                await link.send_packed_command(_PING, False)
+            receipt = await _read(link) if saved else None
         except BaseException:
             await link.disconnect(nowait=True)
             raise
         self._idle.append(link)
-        return replies
+        outcome = _outcome(replies)
+        if isinstance(receipt, Exception):
+            try:
+                raise_translated(receipt)
+            except DiskFullError as error:
+                raise UnsavedError(str(error)) from receipt
+        return outcome
+
+
+async def _read(link: Any) -> Any:
+    try:
+        return await link.read_response()
+    except redis.ResponseError as refusal:
+        return refusal

@@ -1,7 +1,6 @@
 """Why the store did not do what was asked."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import NoReturn
 
 import redis
 
@@ -14,8 +13,16 @@ class StoreFullError(StoreUnavailableError):
     """Redis is at its memory limit."""
 
 
+class DiskFullError(StoreFullError):
+    """Redis cannot write its file. It still answers what only reads."""
+
+
+class UnsavedError(DiskFullError):
+    """Redis made the change, and then could not write it. It keeps trying."""
+
+
 class IncompatibleStoreError(StoreUnavailableError):
-    """The store was written by a later version, or the server is too old."""
+    """The store was written by a later version, or the server is too old or wrongly set up."""
 
 
 class NotFoundError(Exception):
@@ -34,22 +41,55 @@ class SubmissionRefusedError(Exception):
         self.subject = subject
 
 
-@contextmanager
-def translated() -> Iterator[None]:
-    """Turn Redis's passing faults into ours. A fault in a script is left as it is."""
-    try:
-        yield
-    except redis.exceptions.OutOfMemoryError as error:
-        raise StoreFullError("The store is full. Delete old jobs, or try again later.") from error
-    except (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError, OSError) as error:
-        raise StoreUnavailableError("The store does not answer. Try again shortly.") from error
-    except redis.ResponseError as error:
-        if "NEWERFORMAT" in str(error):
-            raise IncompatibleStoreError(
-                "The store was written by a later version of Karush."
+# By a part of Redis's own words. `{}` stands for all of them.
+_DENIED = (IncompatibleStoreError, "Redis denies Karush's user a right that it needs: {}")
+_REFUSALS: dict[str, tuple[type[StoreUnavailableError], str]] = {
+    "NEWERFORMAT": (IncompatibleStoreError, "The store was written by a later version of Karush."),
+    "unexpected symbol near '#'": (
+        IncompatibleStoreError,
+        "Karush needs Valkey, or Redis 7 or later.",
+    ),
+    "DB index": (
+        IncompatibleStoreError,
+        "Redis has no database of the number in KARUSH_REDIS_URL.",
+    ),
+    "ACL failure": _DENIED,
+    "user executing the script": _DENIED,
+    "no permissions": _DENIED,
+    "No permissions": _DENIED,
+    "MISCONF": (
+        DiskFullError,
+        "The store cannot write to its disk, which is full or failing. Reading goes on.",
+    ),
+    "invalid bulk length": (
+        StoreUnavailableError,
+        "The problem is larger than Redis's proto-max-bulk-len.",
+    ),
+    **dict.fromkeys(
+        ("BUSY", "MASTERDOWN", "NOREPLICAS"),
+        (StoreUnavailableError, "The store cannot write. Try again later."),
+    ),
+}
+
+
+def raise_translated(error: Exception) -> NoReturn:
+    """Raise Redis's passing faults as ours. A fault in a script is left as it is."""
+    match error:
+        case redis.exceptions.OutOfMemoryError():
+            raise StoreFullError(
+                "The store is full. Delete old jobs, or try again later."
             ) from error
-        if "unexpected symbol near '#'" in str(error):
-            raise IncompatibleStoreError("Karush needs Valkey, or Redis 7 or later.") from error
-        if any(word in str(error) for word in ("MISCONF", "BUSY", "MASTERDOWN", "NOREPLICAS")):
-            raise StoreUnavailableError("The store cannot write. Try again later.") from error
-        raise
+        case redis.AuthenticationError():
+            detail = "Redis refuses the user name or the password in KARUSH_REDIS_URL."
+            raise IncompatibleStoreError(detail) from error
+        case redis.BusyLoadingError():
+            raise StoreUnavailableError(
+                "The store is loading its data. Try again shortly."
+            ) from error
+        case redis.ConnectionError() | redis.TimeoutError() | redis.ReadOnlyError() | OSError():
+            raise StoreUnavailableError("The store does not answer. Try again shortly.") from error
+        case redis.ResponseError():
+            for sign, (kind, detail) in _REFUSALS.items():
+                if sign in str(error):
+                    raise kind(detail.format(error)) from error
+    raise error

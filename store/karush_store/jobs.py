@@ -1,16 +1,28 @@
 """The store as the gateway uses it. To every method, another owner's job does not exist."""
 
+import asyncio
 import hashlib
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import orjson
+import redis
 
-from karush_store.connection import AsyncConnection
-from karush_store.errors import NotFoundError, SubmissionRefusedError
+from karush_store.connection import QUICK_SECONDS, SLOW_SECONDS, AsyncConnection
+from karush_store.errors import (
+    DiskFullError,
+    IncompatibleStoreError,
+    NotFoundError,
+    StoreUnavailableError,
+    SubmissionRefusedError,
+    UnsavedError,
+)
+from karush_store.health import BULK_LIMIT, Findings, ServerInfo, Workers, examine, needed_commands
 from karush_store.notifications import Notifications
 from karush_store.records import (
     BatchRecord,
     HistoryPage,
+    JobFilter,
     JobRecord,
     NewJob,
     StoredProblem,
@@ -21,7 +33,12 @@ from karush_store.records import (
 )
 from karush_store.scripts import Nudge, Staging, flatten, milliseconds
 
-_TIMEOUT_SECONDS = 20
+_LEAST_BYTES_A_SECOND = 8_000_000
+# Redis serves nobody else during a script, so work on many jobs goes in parts.
+_JOBS_AT_ONCE = 500
+# A page of a list ends early rather than cost more than this.
+_MOST_SCANS, _MOST_LISTED_JOBS = 100, 20_000
+_WITHDRAW_SECONDS = 0.2
 
 
 class Idempotency(NamedTuple):
@@ -42,23 +59,28 @@ class Receipt(NamedTuple):
 class JobStore:
     """Submits, reads, cancels and deletes jobs."""
 
-    def __init__(self, url: str, nudge: Nudge, retention_seconds: float, max_queued: int) -> None:
-        self._connection = AsyncConnection(url, nudge, _TIMEOUT_SECONDS)
-        self._terms = {"retention": milliseconds(retention_seconds), "max_queued": max_queued}
+    def __init__(self, url: str, nudge: Nudge, retention_seconds: float) -> None:
+        self._connection = AsyncConnection(url, nudge)
+        self._retention = milliseconds(retention_seconds)
+        self._withdrawals: set[asyncio.Task[None]] = set()
         self.notifications = Notifications(self._connection)
 
     async def close(self) -> None:
         await self._connection.close()
 
     async def submit(
-        self, owner: str, submission: Submission, idempotency: Idempotency | None
+        self, owner: str, submission: Submission, idempotency: Idempotency | None, max_queued: int
     ) -> Receipt:
-        header = self._terms | {
+        header = {
+            "retention": self._retention,
+            "max_queued": max_queued,
             "id": submission.id,
             "kind": "batch" if submission.is_batch else "job",
             "owner": owner,
             "jobs": [_describe(job, submission) for job in submission.jobs],
         }
+        if submission.is_batch:
+            header["fields"] = flatten({"name": submission.name, "labels": submission.labels})
         if idempotency:
             hashed_key = hashlib.sha256(idempotency.key.encode()).hexdigest()
             header |= {"idempotency": hashed_key, "digest": idempotency.digest}
@@ -66,9 +88,24 @@ class JobStore:
         problems = [staging.argument(job.problem) for job in submission.jobs]
         if submission.shared_problem is not None:
             problems.append(staging.argument(submission.shared_problem))
-        verdict, subject, *record = await self._connection.run(
-            "submit", orjson.dumps(header), *problems, staging=staging
-        )
+        seconds = QUICK_SECONDS + submission.size / _LEAST_BYTES_A_SECOND
+        try:
+            verdict, subject, *record = await self._connection.run(
+                "submit",
+                orjson.dumps(header),
+                *problems,
+                staging=staging,
+                saved=True,
+                seconds=seconds,
+            )
+        except UnsavedError:
+            # With a key, the caller's next try takes the job up instead.
+            if not idempotency:
+                self._withdrawals.add(
+                    task := asyncio.create_task(self._withdraw(owner, submission))
+                )
+                task.add_done_callback(self._withdrawals.discard)
+            raise
         if verdict not in (b"accepted", b"repeated"):
             raise SubmissionRefusedError(verdict.decode(), subject.decode())
         job = JobRecord(as_dict(record[0])) if record and record[0] else None
@@ -95,46 +132,103 @@ class JobStore:
         if "certificate_start" not in job.fields:
             return job, None
         start = job.fields["certificate_start"]
-        return job, await self._connection.execute(("GETRANGE", result_key, start, -2)) or None
+        command = ("GETRANGE", result_key, start, -2)
+        return job, await self._connection.execute(command, seconds=SLOW_SECONDS) or None
 
     async def history(self, owner: str, job_id: str, after: int, limit: int) -> HistoryPage:
         """Up to `limit` rows whose iteration is above `after`."""
         job, history_key = await self._locate(owner, job_id, "history")
         scores = (f"({after}", "+inf", "BYSCORE", "LIMIT", 0, limit + 1, "WITHSCORES")
-        reply = await self._connection.execute(("ZRANGE", history_key, *scores))
+        reply = await self._connection.execute(
+            ("ZRANGE", history_key, *scores), seconds=SLOW_SECONDS
+        )
         found = list(zip(map(int, reply[1::2]), reply[::2], strict=True))
         rows = dict(found[:limit])
         return HistoryPage(rows, max(rows) if len(found) > limit else None, job)
 
     async def jobs(
-        self, owner: str, state: str | None, limit: int, cursor: str | None
+        self, owner: str, wanted: JobFilter, limit: int, cursor: str | None
     ) -> tuple[list[JobRecord], str | None]:
         """Jobs without their results, newest first, and the next page's cursor."""
-        highest = f"({cursor}" if cursor else "+inf"
-        records, last = await self._connection.run("list", owner, state or "", highest, limit)
-        jobs = [JobRecord(as_dict(record)) for record in records]
-        return jobs, f"{float(last):.0f}" if last else None
+        jobs: list[JobRecord] = []
+        for _ in range(_MOST_SCANS):
+            arguments = (owner, wanted.json(), cursor or "", limit - len(jobs))
+            records, following = await self._connection.run("list", *arguments)
+            jobs += [JobRecord(as_dict(record)) for record in records]
+            cursor = following and str(following)
+            if not cursor or len(jobs) == limit:
+                break
+        return jobs, cursor
 
     async def batch(self, owner: str, batch_id: str) -> BatchRecord:
-        jobs = await self._connection.run("batch", owner, batch_id)
-        if jobs is None:
+        reply = await self._connection.run("batch", owner, batch_id)
+        if reply is None:
             raise NotFoundError("batch")
-        return BatchRecord(batch_id, jobs)
+        return BatchRecord(as_dict(reply[0]), reply[1], batch_id)
+
+    async def batches(
+        self, owner: str, limit: int, cursor: str | None
+    ) -> tuple[list[BatchRecord], str | None]:
+        """Batches, newest first, and the next page's cursor."""
+        highest = f"({cursor}" if cursor else "+inf"
+        found = await self._connection.run("list_batches", owner, highest, limit + 1)
+        batches: list[BatchRecord] = []
+        for position, (batch_id, score) in enumerate(zip(found[::2], found[1::2], strict=True)):
+            if position == limit or sum(len(b.job_ids) for b in batches) >= _MOST_LISTED_JOBS:
+                return batches, f"{float(score) + 1:.0f}"
+            with suppress(NotFoundError):
+                batches.append(await self.batch(owner, batch_id.decode()))
+        return batches, None
 
     async def follow(self, owner: str, job_id: str) -> None:
         """Have every change of the job announced from now on, and not only its end."""
-        await self._on_job("follow", owner, job_id)
+        try:
+            await self._on_job("follow", owner, job_id)
+        except DiskFullError:  # Nothing changes meanwhile, and what there is can be read.
+            await self._locate(owner, job_id, "history")
 
     async def cancel(self, owner: str, job_id: str) -> None:
-        await self._on_job("cancel", owner, job_id)
+        await self._on_job("cancel", owner, job_id, saved=True)
 
     async def delete(self, owner: str, job_id: str) -> None:
-        await self._on_job("delete", owner, job_id)
+        await self._on_job("delete", owner, job_id, saved=True)
+
+    async def cancel_batch(self, owner: str, batch_id: str) -> None:
+        await self._on_each_job("cancel", owner, batch_id)
+
+    async def delete_batch(self, owner: str, batch_id: str) -> None:
+        await self._on_each_job("delete", owner, batch_id)
+        await self._connection.run("delete_batch", owner, batch_id, saved=True)
+
+    async def settle_owners(self, quotas: dict[str, int], heirs: dict[str, str]) -> None:
+        """Set how many jobs each owner may run, and give each former owner's jobs to its heir."""
+        while await self._connection.run(
+            "owners", orjson.dumps({"quotas": quotas, "heirs": heirs})
+        ):
+            pass
+
+    async def workers(self) -> Workers:
+        return Workers(await self._connection.run("workers"))
 
     async def status(self) -> StoreStatus:
-        queued, running, age, webhooks, processes, pairs = await self._connection.run("status")
+        queued, running, age, webhooks, pairs, owners, info = await self._connection.run("status")
         counters = {name: float(value) for name, value in as_dict(pairs).items()}
-        return StoreStatus(queued, running, age / 1000, webhooks, processes, counters)
+        loads = {owner.decode(): (waiting, busy) for owner, waiting, busy in owners}
+        processes = (await self.workers()).processes()
+        return StoreStatus(
+            queued, running, age / 1000, webhooks, processes, counters, loads, ServerInfo(info)
+        )
+
+    async def inspect(self, upload_bytes: int) -> Findings:
+        """How the server is set up. Raises what keeps it from taking a change now."""
+        denied, info = await self._connection.run("inspect", *needed_commands())
+        bulk_limit = None
+        with suppress(redis.ResponseError, IncompatibleStoreError):  # Hosted servers hide CONFIG.
+            bulk_limit = await self._connection.execute(BULK_LIMIT)
+        findings = examine(denied, ServerInfo(info), bulk_limit, upload_bytes)
+        if not findings.faults:
+            await self._connection.execute(("PING",))
+        return findings
 
     async def due_webhooks(
         self, limit: int, hold_seconds: float
@@ -147,8 +241,24 @@ class JobStore:
     async def settle_webhook(self, job_id: str, state: str, pause_seconds: float) -> None:
         await self._connection.run("settle_webhook", job_id, state, milliseconds(pause_seconds))
 
-    async def _on_job(self, script: str, owner: str, job_id: str, *arguments: str) -> Any:
-        reply = await self._connection.run(script, owner, job_id, *arguments)
+    async def _withdraw(self, owner: str, submission: Submission) -> None:
+        """Remove what was refused but is in Redis's memory, once Redis takes changes again."""
+        delete = self.delete_batch if submission.is_batch else self.delete
+        with suppress(NotFoundError):
+            while True:
+                with suppress(StoreUnavailableError):
+                    return await delete(owner, submission.id)
+                await asyncio.sleep(_WITHDRAW_SECONDS)
+
+    async def _on_each_job(self, script: str, owner: str, batch_id: str) -> None:
+        # From the last, so that a worker which is freed finds none of them left to start.
+        job_ids = (await self.batch(owner, batch_id)).job_ids[::-1]
+        for start in range(0, len(job_ids), _JOBS_AT_ONCE):
+            part = job_ids[start : start + _JOBS_AT_ONCE]
+            await self._connection.run(script, owner, *part, saved=True)
+
+    async def _on_job(self, script: str, owner: str, *arguments: str, saved: bool = False) -> Any:
+        reply = await self._connection.run(script, owner, *arguments, saved=saved)
         if reply is None:
             raise NotFoundError("job")
         return reply
@@ -164,9 +274,19 @@ def _describe(job: NewJob, submission: Submission) -> dict[str, Any]:
         "file_name": job.file_name,
         "warm_start": job.warm_start,
         "callback_url": job.callback_url,
+        "name": job.name,
+        "labels": job.labels,
+        "priority": job.priority or None,
+        "unread": 1 if job.unread else None,
+        "problem_bytes": len(job.problem) + len(submission.shared_problem or b""),
         "reading_seconds": submission.reading_seconds / len(submission.jobs),
         "batch_id": submission.id if submission.is_batch else None,
         "shares_problem": None if submission.shared_problem is None else 1,
     }
-    entry = {"id": new_id() if submission.is_batch else submission.id, "fields": flatten(fields)}
-    return entry if job.warm_start is None else entry | {"warm_start": job.warm_start}
+    entry: dict[str, Any] = {"id": new_id() if submission.is_batch else submission.id}
+    entry["fields"] = flatten(fields)
+    if job.warm_start is not None:
+        entry["warm_start"] = job.warm_start
+    if job.priority:
+        entry["priority"] = job.priority
+    return entry

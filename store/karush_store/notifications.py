@@ -6,12 +6,13 @@ from contextlib import contextmanager, suppress
 
 import redis
 
-from karush_store.connection import AsyncConnection
+from karush_store.connection import QUICK_SECONDS, AsyncConnection
 from karush_store.scripts import CHANNEL
 
 WEBHOOKS = "webhooks"
 _INTERIM = (b"queued", b"running", b"progress")
-_PING_SECONDS = 10
+# Waiting requests hear of a frozen server after twice this long.
+_PING_SECONDS = 1
 _RECONNECT_SECONDS = 0.2
 
 
@@ -75,7 +76,8 @@ class Notifications:
     async def _follow(self) -> None:
         link, pinged = self._connection.new_link(), False
         try:
-            await link.send_command("SUBSCRIBE", CHANNEL)
+            async with asyncio.timeout(QUICK_SECONDS):
+                await link.send_command("SUBSCRIBE", CHANNEL)
             while (message := await link.read_response(timeout=_PING_SECONDS)) or not pinged:
                 if pinged := message is None:
                     await link.send_command("PING")

@@ -4,9 +4,14 @@ import secrets
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import orjson
+
+from karush_store.health import ServerInfo
+
+if TYPE_CHECKING:
+    from karush.core.limits import Limits
 
 ACTIVE_STATES = ("queued", "running")
 _STATES = (*ACTIVE_STATES, "finished", "failed", "cancelled")
@@ -30,6 +35,10 @@ def _text(content: bytes | None) -> str | None:
     return None if content is None else content.decode()
 
 
+def _time(stamp: bytes | None) -> datetime | None:
+    return None if stamp is None else datetime.fromtimestamp(int(stamp) / 1000, UTC)
+
+
 @dataclass
 class NewJob:
     """A job that the gateway has checked."""
@@ -40,6 +49,12 @@ class NewJob:
     file_name: str | None = None
     warm_start: str | None = None
     callback_url: str | None = None
+    name: str | None = None
+    # As JSON, if there are any.
+    labels: str | None = None
+    priority: int = 0
+    # Too large for the gateway to parse. Unless it shares a problem, it is the whole request.
+    unread: bool = False
 
 
 @dataclass
@@ -49,20 +64,45 @@ class Submission:
     jobs: list[NewJob]
     is_batch: bool = False
     shared_problem: bytes | None = None
+    # Those of a batch.
+    name: str | None = None
+    labels: str | None = None
     reading_seconds: float = 0.0
     id: str = field(default_factory=new_id)
+
+    @property
+    def size(self) -> int:
+        """The bytes of all its problems."""
+        return sum(len(job.problem) for job in self.jobs) + len(self.shared_problem or b"")
 
 
 class StoredProblem(NamedTuple):
     file_name: bytes | None
     content: bytes
     overrides: bytes | None
+    unread: bytes | None
 
-    def source(self) -> Any:
+    def source(self, limits: "Limits") -> Any:
         """The problem in a form that `karush.solve` and `karush.readers.read` take."""
-        from karush_schemas.requests import decode_problem  # It loads the solver's readers.
+        from karush_schemas import stored  # It loads the solver's readers.
 
-        return decode_problem(_text(self.file_name), self.content, self.overrides)
+        if self.unread:
+            return stored.decode_unread(self.content, self.overrides, limits)
+        return stored.decode(_text(self.file_name), self.content, self.overrides)
+
+
+@dataclass
+class JobFilter:
+    """What the jobs of a list must have. Each label is `KEY:VALUE`."""
+
+    state: str | None = None
+    status: str | None = None
+    name: str | None = None
+    batch_id: str | None = None
+    labels: list[str] | None = None
+
+    def json(self) -> bytes:
+        return orjson.dumps({name: value for name, value in vars(self).items() if value})
 
 
 @dataclass
@@ -97,8 +137,7 @@ class JobRecord:
         return int(self.fields.get("callback_attempts", 0))
 
     def time(self, name: str) -> datetime | None:
-        stamp = self.fields.get(name)
-        return None if stamp is None else datetime.fromtimestamp(int(stamp) / 1000, UTC)
+        return _time(self.fields.get(name))
 
     def summary_json(self) -> bytes:
         """The API's `JobSummary`."""
@@ -116,6 +155,8 @@ class JobRecord:
         }
         return {
             "id": self.id,
+            "name": _text(stored("name")),
+            "labels": _spliced(stored("labels", b"{}")),
             "state": self.state,
             "status": _text(stored("status")),
             "objective": _spliced(stored("objective")),
@@ -141,12 +182,12 @@ class HistoryPage(NamedTuple):
 class BatchRecord:
     """Where each job of a batch stands."""
 
-    def __init__(self, batch_id: str, jobs: list[list[Any]]) -> None:
-        self.id = batch_id
-        self._job_ids = [job[0].decode() for job in jobs]
+    def __init__(self, fields: dict[str, bytes], jobs: list[list[Any]], batch_id: str) -> None:
+        self.id, self._fields = batch_id, fields
+        self.job_ids = fields["job_ids"].decode().split()
         self._jobs = [
             {"id": job_id, "state": _text(state), "status": _text(status), "objective": _spliced(f)}
-            for job_id, (_, state, status, f) in zip(self._job_ids, jobs, strict=True)
+            for job_id, (state, status, f) in zip(self.job_ids, jobs, strict=True)
             if state is not None
         ]
         self._counts = Counter(job["state"] for job in self._jobs)
@@ -155,15 +196,26 @@ class BatchRecord:
     def ended(self) -> bool:
         return not any(self._counts[state] for state in ACTIVE_STATES)
 
+    def summary_json(self) -> bytes:
+        """The API's `BatchSummary`."""
+        stored = self._fields.get
+        summary = {
+            "id": self.id,
+            "name": _text(stored("name")),
+            "labels": _spliced(stored("labels", b"{}")),
+            "created_at": _time(stored("created_at")),
+            "job_ids": self.job_ids,
+            "counts": {state: self._counts[state] for state in _STATES},
+        }
+        return orjson.dumps(summary, option=orjson.OPT_UTC_Z)
+
     def json(self) -> bytes:
         """The API's `Batch`."""
-        counts = {state: self._counts[state] for state in _STATES}
-        batch = {"id": self.id, "job_ids": self._job_ids, "counts": counts, "jobs": self._jobs}
-        return orjson.dumps(batch)
+        return b"".join([self.summary_json()[:-1], b',"jobs":', orjson.dumps(self._jobs), b"}"])
 
 
 class StoreStatus(NamedTuple):
-    """The figures behind /readyz and /metrics."""
+    """The figures behind /metrics."""
 
     queued: int
     running: int
@@ -171,3 +223,6 @@ class StoreStatus(NamedTuple):
     pending_webhooks: int
     processes: int
     counters: dict[str, float]
+    # Each owner's jobs: queued, and running.
+    loads: dict[str, tuple[int, int]]
+    server: ServerInfo

@@ -8,12 +8,26 @@ from typing import Any, NamedTuple
 
 import orjson
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHANNEL = "karush:changes"
 SOLVE_BUCKETS = ("0.001", "0.01", "0.1", "1.0", "10.0", "60.0", "600.0")
 # Lua would copy and hash a value, so larger ones go around it.
 INLINE_BYTES = 64 * 1024
 STAGED_SECONDS = 600
+# A full server refuses new jobs, and nothing else: accepted ones still end. One that cannot write
+# to its disk runs only the scripts that promise not to write.
+_READING = (
+    "batch",
+    "inspect",
+    "job",
+    "list",
+    "list_batches",
+    "locate",
+    "problem",
+    "status",
+    "workers",
+)
+_FLAGS = {"submit": "", **dict.fromkeys(_READING, " flags=no-writes")}
 
 Argument = bytes | memoryview | str | int | float
 Command = tuple[Argument, ...]
@@ -33,12 +47,16 @@ class Script(NamedTuple):
     sha: str
 
 
-def load_scripts(nudge: Nudge) -> dict[str, Script]:
-    """Every script by name, each with the constants and the prelude before it."""
-    sources = {
+def read_sources() -> dict[str, str]:
+    return {
         file.name.removesuffix(".lua"): file.read_text(encoding="utf-8")
         for file in files("karush_store").joinpath("lua").iterdir()
     }
+
+
+def load_scripts(nudge: Nudge) -> dict[str, Script]:
+    """Every script by name, each with the constants and the prelude before it."""
+    sources = read_sources()
     constants = {
         "FORMAT_VERSION": FORMAT_VERSION,
         "INLINE_BYTES": INLINE_BYTES,
@@ -52,9 +70,7 @@ def load_scripts(nudge: Nudge) -> dict[str, Script]:
     prelude = "\n".join([*lines, sources.pop("prelude")])
     scripts = {}
     for name, body in sources.items():
-        # A full server refuses new jobs, and nothing else: accepted ones still end.
-        shebang = "#!lua" if name == "submit" else "#!lua flags=allow-oom"
-        source = f"{shebang}\n{prelude}\n{body}"
+        source = f"#!lua{_FLAGS.get(name, ' flags=allow-oom')}\n{prelude}\n{body}"
         sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
         scripts[name] = Script(source, sha)
     return scripts

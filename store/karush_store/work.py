@@ -2,15 +2,27 @@
 
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import orjson
+import redis
 
 from karush_schemas.base import encode, printable
 from karush_store.connection import Connection
-from karush_store.errors import StoreFullError
+from karush_store.errors import DiskFullError, IncompatibleStoreError, StoreFullError
+from karush_store.health import (
+    BULK_LIMIT,
+    Findings,
+    ServerInfo,
+    Workers,
+    WorkerState,
+    examine,
+    needed_commands,
+    worker_entry,
+)
 from karush_store.records import StoredProblem, new_id
 from karush_store.scripts import Nudge, Staging, flatten, inline, milliseconds
 
@@ -24,10 +36,23 @@ class Lease(NamedTuple):
 
 class ClaimedJob(NamedTuple):
     lease: Lease
+    owner: str
     options: bytes
     reading_seconds: float
     warm_start: bytes | None
     problem: StoredProblem
+
+
+class Pulse(NamedTuple):
+    """What a heartbeat hears."""
+
+    # The leases whose jobs must stop.
+    stops: list[Lease]
+    # Queued jobs that no quota holds back, counted up to a few.
+    startable: int
+    queued: int
+    running: int
+    server: ServerInfo
 
 
 @dataclass
@@ -64,6 +89,7 @@ class Ending:
             "status": result["status"],
             "objective": encode(result["objective"]).decode(),
             "certificate_start": sum(map(len, head)),
+            "dimensions": f"{_entries(result['variables'])} {_entries(result['constraints'])}",
         }
         content = b"".join([*head, encode(result["certificate"]), b"}"])
         state = "cancelled" if result["status"] == "cancelled" else "finished"
@@ -80,6 +106,14 @@ class Ending:
         return Ending(state, code, {"error": encode(error).decode()})
 
 
+def _entries(named: Mapping[str, Any]) -> int:
+    """How many numbers a result's `variables` or `constraints` hold."""
+    return sum(
+        _entries(value) if isinstance(value, dict) else getattr(value, "size", 1)
+        for value in named.values()
+    )
+
+
 class WorkStore:
     """Claims, renews, ends and recovers jobs."""
 
@@ -87,43 +121,66 @@ class WorkStore:
         self._connection = Connection(url, nudge, timeout)
         self._host = socket.gethostname()
         self._lease_length = milliseconds(lease_seconds)
+        self._entry = ""
 
     def open(self) -> None:
-        """Check that Redis answers and that we can read its format."""
-        self._connection.run("open")
+        """Check that Redis takes changes, and bring an earlier store to our format."""
+        cursor = b"0"
+        while cursor := self._connection.run("open", cursor):
+            pass
         self._connection.load_scripts()
+
+    def inspect(self, upload_bytes: int) -> Findings:
+        """How the server is set up."""
+        denied, info = self._connection.run("inspect", *needed_commands())
+        bulk_limit = None
+        with suppress(redis.ResponseError, IncompatibleStoreError):  # Hosted servers hide CONFIG.
+            bulk_limit = self._connection.execute(BULK_LIMIT)
+        return examine(denied, ServerInfo(info), bulk_limit, upload_bytes)
 
     def close(self) -> None:
         self._connection.close()
 
     def local_processes(self) -> int:
         """How many solving processes on this host are consuming."""
-        return int(self._connection.run("status", self._host)[4])
+        return Workers(self._connection.run("workers")).processes(self._host)
 
     def claim(self) -> ClaimedJob | None:
         """Lease the next job, taking the callers in turn."""
         token = new_id()
         while reply := self._connection.run("claim", token, self._lease_length):
-            job_id, options, seconds, warm_start, *parts = map(self._connection.resolve, reply)
+            job_id, owner, options, seconds, warm_start, *parts = map(
+                self._connection.resolve, reply
+            )
             # A large problem is read after the claim, so the job may be deleted by then.
             if parts[1] is not None:
-                lease = Lease(token, job_id.decode())
-                return ClaimedJob(lease, options, float(seconds), warm_start, StoredProblem(*parts))
+                lease, problem = Lease(token, job_id.decode()), StoredProblem(*parts)
+                return ClaimedJob(
+                    lease, owner.decode(), options, float(seconds), warm_start, problem
+                )
         return None
 
     def report(self, lease: Lease, progress: Progress, latest_iteration: bytes) -> None:
         change = progress.change({"latest_iteration": latest_iteration.decode()})
         self._connection.run("progress", *lease, change, *progress.added.values())
 
-    def finish(self, lease: Lease, ending: Ending, progress: Progress) -> tuple[bool, int]:
-        """End the job. Returns whether the lease still held, and how many jobs wait."""
+    def finish(
+        self, lease: Lease, ending: Ending, progress: Progress, held_seconds: float
+    ) -> tuple[bool, int]:
+        """End the job. Returns whether the lease still held, and how many jobs may start."""
         change = progress.change(
-            ending.fields, state=ending.state, outcome=ending.outcome, seconds=ending.seconds
+            ending.fields,
+            state=ending.state,
+            outcome=ending.outcome,
+            seconds=ending.seconds,
+            held_seconds=f"{held_seconds:.6f}",
         )
         staging, rows, run = Staging(), progress.added.values(), self._connection.run
         result = b"" if ending.result is None else staging.argument(ending.result)
         try:
             held, waiting = run("finish", *lease, change, result, *rows, staging=staging)
+        except DiskFullError:
+            raise
         except StoreFullError:
             # A full server refuses the staging, but lets the script write.
             held, waiting = run("finish", *lease, change, inline(ending.result or b""), *rows)
@@ -133,18 +190,16 @@ class WorkStore:
         """Give a job back to the queue. A third crash fails it instead."""
         self._connection.run("release", *lease, int(crashed))
 
-    def heartbeat(
-        self, processes: int, consuming: bool, leases: Sequence[Lease]
-    ) -> tuple[int, list[Lease]]:
-        """Renew the leases. Returns how many jobs wait, and the leases whose jobs must stop."""
-        waiting, stops = self._connection.run(
-            "heartbeat",
-            f"{processes}:{self._host}:{os.getpid()}",
-            self._lease_length // 3 if consuming else 0,
-            self._lease_length,
-            *(part for lease in leases for part in lease),
+    def heartbeat(self, state: WorkerState, processes: int, leases: Sequence[Lease]) -> Pulse:
+        """Say what this worker is doing, and renew its leases."""
+        entry = worker_entry(state, processes, self._host, os.getpid())
+        held = [part for lease in leases for part in lease]
+        stops, startable, queued, running, info = self._connection.run(
+            "heartbeat", entry, self._entry, self._lease_length, *held
         )
-        return waiting, [lease for lease, stop in zip(leases, stops, strict=True) if stop]
+        self._entry = entry
+        stopping = [lease for lease, stop in zip(leases, stops, strict=True) if stop]
+        return Pulse(stopping, startable, queued, running, ServerInfo(info))
 
     def sweep(self, *, workers_gone: bool = False) -> list[str]:
         """Do the upkeep that sweep.lua describes. Returns the jobs whose leases had lapsed."""

@@ -1,10 +1,10 @@
-"""A second long-lived service, with keys and tight limits."""
+"""Further long-lived services: one with keys and tight limits, and one set up for a team."""
 
 import pytest
 import redis
 
 from tests.harness import KARUSH, Command, Service, environment, eventually, free_port
-from tests.service.support import KEYS, WEBHOOK_SECRET
+from tests.service.support import KEYS, ORIGIN, PLAIN_KEY, TEAM_KEY, WEBHOOK_SECRET, write_keys
 
 
 @pytest.fixture(scope="session")
@@ -30,6 +30,35 @@ def guarded(tmp_path_factory):
         yield service.ready()
     finally:
         service.kill()
+
+
+@pytest.fixture(scope="session")
+def team_service(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("team")
+    write_keys(folder / "keys.toml", team={"keys": [TEAM_KEY]})
+    service = Service(
+        folder,
+        workers=2,
+        api_keys=f"{TEAM_KEY},{PLAIN_KEY}",
+        keys_file=folder / "keys.toml",
+        root_path="/karush/",
+        cors_origins=f"{ORIGIN}/, http://other.example",
+        redis_memory="16MiB",
+        lease_seconds=6,
+    )
+    try:
+        yield service.ready()
+    finally:
+        service.kill()
+
+
+@pytest.fixture
+def team(team_service):
+    """It has two workers, a keys file, a prefix and a small store, which each test finds empty."""
+    yield team_service
+    write_keys(team_service.settings["keys_file"], team={"keys": [TEAM_KEY]})
+    with redis.Redis.from_url(team_service.ready().redis_url, protocol=2) as client:
+        client.delete(*set(client.keys()) - {b"karush:format_version", b"karush:workers"}, "none")
 
 
 @pytest.fixture

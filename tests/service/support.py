@@ -4,10 +4,12 @@ import json
 from contextlib import suppress
 
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.harness import eventually
 
 KEYS = ("alice-key-4d1f", "bob-key-90c2", "fixture-key")
+TEAM_KEY, PLAIN_KEY, ORIGIN = "team-key", "plain-key", "https://app.example"
 WEBHOOK_SECRET = "whsec_c2lnbnMgdGhlIHRlc3RzJyB3ZWJob29rcw=="
 
 # The point of x + y ≤ 1 nearest to (a, 2) is ((a − 1)/2, (3 − a)/2), at a squared distance of
@@ -20,6 +22,7 @@ NEAREST = {
     "constraints": [{"name": "edge", "formula": "x + y <= 1"}],
 }
 QUICK = {"problem": NEAREST}
+LP_FILE = b"Maximize\n gain: 3 a + 2 b\nSubject To\n room: a + b <= 4\nBounds\n a <= 3\nEnd\n"
 
 
 def chain(size, **options):
@@ -99,6 +102,41 @@ def events(lines):
         elif fields:
             yield fields["event"], fields.get("id"), json.loads(fields["data"])
             fields = {}
+
+
+def metrics(http):
+    """Each sample by its name and its labels' values."""
+    families = text_string_to_metric_families(http.get("/metrics").text)
+    return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+
+def listed(http, **filters):
+    response = http.get("/v1/jobs", params=filters)
+    assert response.status_code == 200, response.text
+    return [job["id"] for job in response.json()["jobs"]]
+
+
+def write_keys(path, **owners):
+    """Replaces the file at once, as a careful operator does."""
+    tables = [
+        f"[owners.{name}]\n" + "".join(f"{field} = {json.dumps(v)}\n" for field, v in own.items())
+        for name, own in owners.items()
+    ]
+    (draft := path.with_suffix(".new")).write_text("".join(tables))
+    draft.replace(path)
+
+
+def traces(store, ids):
+    """The keys whose name or members hold one of the ids, or that tie a key to one."""
+    found = []
+    for name in store.scan_iter("karush:*", count=10_000):
+        content = name
+        if name.startswith("karush:idempotency"):
+            content = store.hget(name, "id") or ""
+        elif not name.startswith(("karush:job:", "karush:problem", "karush:result")):
+            content += str(store.zrange(name, 0, -1) if store.type(name) == "zset" else "")
+        found += [name for wanted in ids if wanted in content]
+    return found
 
 
 def kill(processes):

@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from karush.settings.options import METHODS
 from karush_schemas.jobs import Job
 from tests.harness import eventually
 from tests.service.support import (
+    LP_FILE,
     NEAREST,
     QUICK,
     cancel,
@@ -22,14 +22,13 @@ from tests.service.support import (
     events,
     history,
     iterating,
+    metrics,
     read,
     refusal,
     slow,
     solved,
     submit,
 )
-
-LP_FILE = b"Maximize\n gain: 3 a + 2 b\nSubject To\n room: a + b <= 4\nBounds\n a <= 3\nEnd\n"
 
 
 @pytest.fixture
@@ -111,13 +110,15 @@ def test_history_comes_in_pages_and_as_csv(http):
 
 
 def test_a_name_cannot_become_a_spreadsheet_formula(http):
-    name = '=cmd|"x",\n@1'
+    name = '=cmd|"x",\n@1;=1+1'
     problem = NEAREST | {"constraints": [{"name": name, "formula": "x + y <= 1"}]}
     job = solved(http, {"problem": problem, "options": {"method": "active_set"}})
     text = http.get(f"/v1/jobs/{job['id']}/history", headers={"Accept": "text/csv"}).text
     cells = [cell for line in csv.reader(io.StringIO(text)) for cell in line]
     assert list(job["result"]["constraints"]) == [name]
     assert any("=cmd" in cell for cell in cells)
+    assert all(";=1+1" in str(json.loads(cell)) for cell in cells if "=cmd" in cell)
+    cells += [cell for line in csv.reader(io.StringIO(text), delimiter=";") for cell in line]
     assert not any(cell.startswith(("=", "@")) for cell in cells)
 
 
@@ -237,13 +238,9 @@ def test_every_method_is_listed_with_its_settings(http):
 
 
 def test_metrics_and_logs_record_a_job(service):
-    def metrics():
-        families = text_string_to_metric_families(service.http.get("/metrics").text)
-        return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
-
-    before = metrics()
+    before = metrics(service.http)
     job = solved(service.http, QUICK)
-    after = metrics()
+    after = metrics(service.http)
     for counter in (
         ("karush_jobs_submitted_total",),
         ("karush_jobs_ended_total", "finished", "optimal"),

@@ -100,10 +100,8 @@ def test_other_errors_have_the_same_form(service):
 
 
 def test_a_file_sent_to_the_json_route_is_pointed_to_its_own(service):
-    zipped = {"content": gzip.compress(b"{}"), "headers": {"Content-Encoding": "gzip"}}
-    for body in ({"files": {"file": b"{}"}}, zipped):
-        error = refusal(service.http.post("/v1/jobs", **body), 415, "unsupported_media_type")
-        assert "/v1/jobs/file" in error["detail"]
+    response = service.http.post("/v1/jobs", files={"file": b"{}"})
+    assert "/v1/jobs/file" in refusal(response, 415, "unsupported_media_type")["detail"]
 
 
 @pytest.mark.parametrize(

@@ -76,4 +76,4 @@ def test_schemathesis_finds_no_server_error_and_no_response_outside_the_schema(s
     options += " --no-color --suppress-health-check all"
     options += " --generation-database none --request-timeout 90"
     printed = run(tmp_path, "schemathesis", "run", f"{service.url}/openapi.json", *options.split())
-    assert re.search(r"Tested: 1\d\b", printed), printed
+    assert re.search(r"Tested: [12]\d\b", printed), printed

@@ -3,6 +3,8 @@
 import json
 import subprocess
 
+from karush_store.work import WorkStore
+from karush_workers.queue import NUDGE
 from tests.harness import KARUSH, environment, eventually
 from tests.service.store_fixture import FIXTURES, restore
 from tests.service.support import (
@@ -12,26 +14,16 @@ from tests.service.support import (
     cancel,
     ended,
     iterating,
+    listed,
+    read,
     refusal,
     slow,
     solved,
     submit,
+    traces,
 )
 
 BATCH = {"problem": NEAREST, "data": [{"a": 2}, {"a": 3}]}
-
-
-def traces(store, ids):
-    """The keys whose name or members hold one of the ids, or that tie a key to one."""
-    found = []
-    for name in store.scan_iter("karush:*", count=10_000):
-        content = name
-        if name.startswith("karush:idempotency"):
-            content = store.hget(name, "id") or ""
-        elif not name.startswith(("karush:job:", "karush:problem", "karush:result")):
-            content += str(store.zrange(name, 0, -1) if store.type(name) == "zset" else "")
-        found += [name for wanted in ids if wanted in content]
-    return found
 
 
 def a_job_and_a_batch(http, key):
@@ -77,12 +69,19 @@ def test_stores_written_by_earlier_versions_open(guarded, store):
     for path in paths:
         fixture = json.loads(path.read_text())
         restore(store, fixture["keys"])
+        WorkStore(guarded.redis_url, NUDGE, 10, timeout=30).open()  # As every start does.
         with guarded.client(KEYS[2]) as http:
             for route, expected in fixture["responses"].items():
                 answer = http.get(route).json()
                 assert {name: answer[name] for name in expected} == expected
             for job_id, status in fixture["unfinished"].items():
                 assert ended(http, job_id)["status"] == status
+            batches = {each["id"]: each for each in http.get("/v1/batches").json()["batches"]}
+            for name, (_, record) in fixture["keys"].items():
+                if name.startswith("karush:batch:"):
+                    batch = batches[name.rpartition(":")[2]]
+                    assert listed(http, batch_id=batch["id"]) == record["job_ids"].split()[::-1]
+                    assert batch["created_at"] == read(http, batch["job_ids"][0])["created_at"]
             repeat = fixture["repeat"]
             assert submit(http, repeat["request"], **repeat["headers"]) == repeat["id"]
 

@@ -1,13 +1,19 @@
 """Webhooks, against receivers on loopback."""
 
+import shutil
+import ssl
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from standardwebhooks import Webhook
 
-from tests.harness import eventually
-from tests.service.support import QUICK, WEBHOOK_SECRET, read, refusal, submit
+from karush_schemas.settings import ServiceSettings
+from karush_service.listener import StartupError
+from karush_service.webhooks import Courier
+from tests.harness import KARUSH, Command, environment, eventually, free_port
+from tests.service.support import QUICK, TEAM_KEY, WEBHOOK_SECRET, read, refusal, submit
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -85,3 +91,31 @@ def test_a_call_that_is_owed_survives_the_gateway(guarded, alice, receiver, stor
     # The call is held for its dead caller for 15 s. Move that time up.
     assert store.zadd("karush:webhooks", {job_id: 0}, xx=True, ch=True) == 1
     assert settled(alice, job_id) == {"state": "delivered", "attempts": 2}
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_a_private_certificate_is_trusted_through_ssl_cert_file(team, receiver, tmp_path):
+    make = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=hook"
+    make += " -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(make.split(), cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "cert.pem", tmp_path / "key.pem")
+    accept = receiver.get_request
+    receiver.get_request = lambda: (context.wrap_socket((pair := accept())[0], True), pair[1])
+
+    port, http = free_port(), team.client(TEAM_KEY)
+    variables = environment(redis_url=team.redis_url, port=port, webhook_hosts="127.0.0.1")
+    variables["SSL_CERT_FILE"] = str(tmp_path / "cert.pem")
+    gateway = Command([*KARUSH, "gateway"], variables, tmp_path / "gateway.log")
+    try:
+        http.base_url = f"http://127.0.0.1:{port}"
+        request = QUICK | {"callback_url": receiver.url.replace("http", "https")}
+        assert settled(http, eventually(lambda: submit(http, request)))["state"] == "delivered"
+    finally:
+        gateway.kill()
+
+
+def test_a_missing_ssl_cert_file_stops_a_start(monkeypatch, tmp_path):
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "absent.pem"))
+    with pytest.raises(StartupError, match="SSL_CERT_FILE"):
+        Courier(None, ServiceSettings())

@@ -22,6 +22,8 @@ class Orphan(NamedTuple):
     lease: Lease
     ending: Ending | None
     crashed: bool
+    owner: str = ""
+    seconds: float = 0.0
 
 
 class Guard:
@@ -70,12 +72,13 @@ class Guard:
 
     def _enforce(self, process: psutil.Process, slot: Slot, lease: Lease) -> None:
         if ending := self._breach(slot, process.memory_info().rss - self._idle_bytes):
-            self._killed_for = Orphan(lease, ending, crashed=False)
+            seconds = time.monotonic() - slot.started
+            self._killed_for = Orphan(lease, ending, False, slot.owner.decode(), seconds)
             process.kill()
 
     def _breach(self, slot: Slot, used_bytes: int) -> Ending | None:
         now, patience = time.monotonic(), self._settings.stop_seconds
-        if used_bytes > (most := self._settings.max_job_memory):
+        if used_bytes > (most := self._settings.job_memory):
             message = f"The job was stopped at the memory limit of {most.human_readable()}."
             return Ending.with_error("memory_limit", message)
         if slot.stop_token == slot.token and now > self._asked_to_stop + patience:

@@ -7,6 +7,7 @@ from karush.core.result import Iteration
 from karush_schemas.base import encode
 from karush_store.errors import StoreUnavailableError
 from karush_store.work import Lease, Progress, WorkStore
+from karush_workers.slots import Notices
 
 _FLUSH_SECONDS = 0.1
 _ARRAYS = ("x", "y", "z")
@@ -18,12 +19,13 @@ _LEAST_BYTES_PER_NUMBER = 4
 class HistoryWriter:
     """Takes each iteration. Above the cap it keeps every 2nd, then every 4th, … and the last."""
 
-    def __init__(self, store: WorkStore, lease: Lease, max_bytes: int) -> None:
+    def __init__(self, store: WorkStore, lease: Lease, notices: Notices) -> None:
         self._store = store
         self._lease = lease
-        self._max_bytes = max_bytes
+        self._notices = notices
+        self._max_bytes: int = notices.history_bytes
         self._sizes: dict[int, int] = {}
-        self._total = 0
+        self.size = 0
         self._stride = 1
         self._flushed = time.monotonic()
         self.unwritten = Progress()
@@ -46,8 +48,8 @@ class HistoryWriter:
             self._drop(previous)
         self.unwritten.added[number] = content
         self._sizes[number] = len(content)
-        self._total += len(content)
-        while self._total > self._max_bytes and len(self._sizes) > 2:
+        self.size += len(content)
+        while self.size > self._max_bytes and len(self._sizes) > 2:
             self._stride *= 2
             for old in [old for old in self._sizes if old % self._stride and old != number]:
                 self._drop(old)
@@ -62,7 +64,7 @@ class HistoryWriter:
         return content if len(content) <= budget else encode(_without_arrays(row) | {"details": {}})
 
     def _drop(self, number: int) -> None:
-        self._total -= self._sizes.pop(number)
+        self.size -= self._sizes.pop(number)
         self.unwritten.thinned = True
         if self.unwritten.added.pop(number, None) is None:
             self.unwritten.dropped.append(number)
@@ -72,7 +74,7 @@ class HistoryWriter:
         with suppress(StoreUnavailableError):
             self._store.report(self._lease, self.unwritten, encode(_without_arrays(latest)))
             self.unwritten = Progress()
-        self._flushed = time.monotonic()
+        self._flushed, self._max_bytes = time.monotonic(), self._notices.history_bytes
 
 
 def _without_arrays(row: Iteration) -> dict[str, object]:

@@ -75,7 +75,8 @@ def _serve(settings: ServiceSettings, redis_url: str, board: Board) -> None:
         _leave_signals_to_the_warden()
         runners[0].run_queued_jobs()
 
-    def replace_children_promptly(consumer: Any) -> None:
+    def begin_consuming(consumer: Any) -> None:
+        board.notices.consuming = True
         # Celery's own check comes every five seconds, and until then a dead child's place is lost.
         consumer.timer.call_repeatedly(_MAINTENANCE_SECONDS, consumer.pool.maintain_pool)
 
@@ -88,13 +89,13 @@ def _serve(settings: ServiceSettings, redis_url: str, board: Board) -> None:
     signals.worker_process_init.connect(start_child, weak=False)
     app.task(name=TASK)(run_queued_jobs)
     trace.setup_worker_optimizations(app)
-    kept = min(settings.max_job_memory // 4, _MOST_KEPT_BYTES)
+    kept = min(settings.job_memory // 4, _MOST_KEPT_BYTES)
     WorkController(
         app=app,
         pool_cls="prefork",
         concurrency=settings.workers,
         max_memory_per_child=(psutil.Process().memory_info().rss + kept) // 1024,
-        ready_callback=replace_children_promptly,
+        ready_callback=begin_consuming,
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,

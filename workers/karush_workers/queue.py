@@ -1,9 +1,7 @@
 """The Celery app. Its one message is a nudge: the store says which job a worker runs next."""
 
 import base64
-import ssl
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
 import orjson
 
@@ -37,22 +35,14 @@ NUDGE = Nudge(
 )
 
 
-def broker_url(redis_url: str) -> str:
-    """A Redis URL as kombu spells it."""
-    if not redis_url.startswith("unix://"):
-        return redis_url
-    url = urlsplit(redis_url)
-    database = parse_qs(url.query).get("db", ["0"])[0]
-    return f"redis+socket://{url.netloc}{url.path}?virtual_host={database}"
-
-
 def create_app(redis_url: str) -> Any:
     """The Celery app on this Redis."""
     from celery import Celery
     from kombu import Queue
 
-    app = Celery("karush", broker=broker_url(redis_url))
+    app = Celery("karush", broker="KARUSH_REDIS_URL")  # A name for its logs.
     app.conf.update(
+        broker_transport="karush_workers.transport:Transport",
         accept_content=["json"],
         task_serializer="json",
         task_ignore_result=True,
@@ -60,7 +50,11 @@ def create_app(redis_url: str) -> Any:
         # Neither a binding nor an unacknowledged copy is written, so a full Redis stops no worker.
         # A lost message costs nothing, as the store replaces it.
         task_queues=[Queue(QUEUE, no_declare=True)],
-        broker_transport_options={"ack_emulation": False, "priority_steps": [0]},
+        broker_transport_options={
+            "ack_emulation": False,
+            "priority_steps": [0],
+            "redis_url": redis_url,
+        },
         worker_enable_remote_control=False,
         # Together these keep a busy worker from taking a message that an idle one could use.
         task_acks_late=True,
@@ -73,6 +67,4 @@ def create_app(redis_url: str) -> Any:
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
     )
-    if redis_url.startswith("rediss://") and "ssl_" not in urlsplit(redis_url).query:
-        app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED}
     return app

@@ -7,10 +7,11 @@ from math import inf
 from karush_store.work import Lease
 
 _ID = ctypes.c_char * 32
+_OWNER = ctypes.c_char * 1024
 
 
 class Slot(ctypes.Structure):
-    """One process. It writes every field but `stop_token`; the warden clears it when it dies."""
+    """One process. It writes the fields up to `started`; the warden clears it when it dies."""
 
     _fields_ = (
         ("pid", ctypes.c_int64),
@@ -19,16 +20,21 @@ class Slot(ctypes.Structure):
         # True between the claim and the end of the solve, when the limits apply.
         ("solving", ctypes.c_bool),
         ("claims", ctypes.c_int64),
+        ("stored_bytes", ctypes.c_int64),
+        ("owner", _OWNER),
         ("token", _ID),
         ("job_id", _ID),
-        # The token of the lease whose job must stop. A later job does not mistake it for its own.
-        ("stop_token", _ID),
         ("time_limit", ctypes.c_double),
         # On the system's monotonic clock.
         ("started", ctypes.c_double),
+        # The token of the lease whose job must stop. A later job does not mistake it for its own.
+        ("stop_token", _ID),
+        # It takes no job once the bytes that it has stored reach the ceiling.
+        ("ceiling", ctypes.c_double),
     )
 
-    def hold(self, lease: Lease, started: float) -> None:
+    def hold(self, lease: Lease, owner: str, started: float) -> None:
+        self.owner = owner.encode()
         self.job_id, self.started, self.time_limit = lease.job_id.encode(), started, inf
         self.claims += 1
         self.token, self.solving = lease.token.encode(), True
@@ -43,21 +49,34 @@ class Slot(ctypes.Structure):
         return Slot.from_buffer_copy(content)
 
     @property
+    def has_room(self) -> bool:
+        return bool(self.stored_bytes < self.ceiling)
+
+    @property
     def lease(self) -> Lease | None:
         return Lease(self.token.decode(), self.job_id.decode()) if self.token else None
 
 
+class Notices(ctypes.Structure):
+    """What concerns all of a worker's processes."""
+
+    _fields_ = (
+        # Celery has connected and asks for messages.
+        ("consuming", ctypes.c_bool),
+        # No more jobs are to be taken.
+        ("draining", ctypes.c_bool),
+        # The cap on a history, as the store's memory allows now.
+        ("history_bytes", ctypes.c_int64),
+    )
+
+
 class Board:
-    """A worker's slots, and the flag that stops it from taking more jobs. Forks inherit it."""
+    """A worker's slots and notices. Forks inherit it."""
 
     def __init__(self, processes: int) -> None:
         size = ctypes.sizeof(Slot)
-        self._memory = mmap.mmap(-1, processes * size + 1)
+        self._memory = mmap.mmap(-1, processes * size + ctypes.sizeof(Notices))
         self.slots = [Slot.from_buffer(self._memory, index * size) for index in range(processes)]
-
-    @property
-    def draining(self) -> bool:
-        return bool(self._memory[-1])
-
-    def start_draining(self) -> None:
-        self._memory[-1] = 1
+        self.notices = Notices.from_buffer(self._memory, processes * size)
+        for slot in self.slots:
+            slot.ceiling = inf

@@ -16,6 +16,7 @@ from karush.core.interrupts import Interrupted
 from karush_schemas.requests import SolveOptions
 from karush_schemas.settings import ServiceSettings
 from karush_store.errors import StoreUnavailableError
+from karush_store.owners import shown
 from karush_store.work import ClaimedJob, Ending, Lease, Progress, WorkStore
 from karush_workers.history import HistoryWriter
 from karush_workers.rehearsal import rehearse
@@ -58,30 +59,33 @@ class Runner:
         try:
             # The store replaces any message that is spent while it is away.
             with suppress(StoreUnavailableError):
-                while not self._board.draining and self._run_next() and time.monotonic() < deadline:
+                while self._may_claim() and self._run_next() and time.monotonic() < deadline:
                     pass
         finally:
             self._slot.let_go()
             self._slot.busy = False
+
+    def _may_claim(self) -> bool:
+        return not self._board.notices.draining and self._slot.has_room
 
     def _run_next(self) -> bool:
         """Run one job, if there is one. Returns whether more are waiting."""
         job = self._store.claim()
         if job is None:
             return False
-        self._slot.hold(job.lease, time.monotonic())
-        history = HistoryWriter(self._store, job.lease, self._settings.max_history_bytes)
+        self._slot.hold(job.lease, job.owner, time.monotonic())
+        history = HistoryWriter(self._store, job.lease, self._board.notices)
         ending = self._attempt(job, history)
         self._slot.solving = False
         held, waiting = self._finish(job.lease, ending, history.unwritten)
+        self._slot.stored_bytes += history.size + len(ending.result or b"")
         self._slot.let_go()
-        facts = {"job_id": job.lease.job_id, "state": ending.state, "outcome": ending.outcome}
+        facts = {"job_id": job.lease.job_id, "owner": shown(job.owner)}
         if held:
-            log.info("job ended", extra=facts | {"seconds": round(ending.seconds, 6)})
+            outcome = {"state": ending.state, "outcome": ending.outcome}
+            log.info("job ended", extra=facts | outcome | {"seconds": round(ending.seconds, 6)})
         else:
-            log.info(
-                "job was deleted or given to another worker", extra={"job_id": facts["job_id"]}
-            )
+            log.info("job was deleted or given to another worker", extra=facts)
         return waiting > 0
 
     def _attempt(self, job: ClaimedJob, history: HistoryWriter) -> Ending:
@@ -110,7 +114,7 @@ class Runner:
         if options.history == "none":
             history.keeps_rows, options = False, options.model_copy(update={"history": "summary"})
         result: dict[str, Any] = karush.solve(
-            job.problem.source(),
+            job.problem.source(self._limits),
             options,
             on_iteration=history,
             cancelled=self._cancellation(history),
@@ -137,10 +141,10 @@ class Runner:
 
     def _finish(self, lease: Lease, ending: Ending, progress: Progress) -> tuple[bool, int]:
         """Keep the result until Redis takes it, unless the result itself is what Redis refuses."""
-        refusals = 0
+        refusals, seconds = 0, time.monotonic() - self._slot.started
         while True:
             with suppress(StoreUnavailableError):
-                return self._store.finish(lease, ending, progress)
+                return self._store.finish(lease, ending, progress, seconds)
             with suppress(StoreUnavailableError):
                 self._store.open()
                 refusals += 1

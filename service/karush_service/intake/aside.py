@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 _PIECE = 1 << 20
 
 
-async def check_aside(check: Callable[[], Submission]) -> Submission:
-    """Give what `check` gives, or raise its `ApiError`."""
+async def check_aside(check: Callable[[], Submission], body: bytes) -> Submission:
+    """Give what `check` gives, or raise its `ApiError`. A job that stores the body shares it."""
     ours, theirs = socket.socketpair()
     with ours:
         with theirs, warnings.catch_warnings():
@@ -36,17 +36,17 @@ async def check_aside(check: Callable[[], Submission]) -> Submission:
             warnings.simplefilter("ignore", DeprecationWarning)
             child = os.fork()
             if child == 0:
-                _answer(check, theirs)
+                _answer(check, body, theirs)
         try:
             reply = await _receive(ours)
         finally:
             with suppress(ProcessLookupError):
                 os.kill(child, signal.SIGKILL)
             asyncio.get_running_loop().run_in_executor(None, os.waitpid, child, 0)
-    return _decode(reply)
+    return _decode(reply, body)
 
 
-def _answer(check: Callable[[], Submission], channel: socket.socket) -> NoReturn:
+def _answer(check: Callable[[], Submission], body: bytes, channel: socket.socket) -> NoReturn:
     """Write a line of JSON, then the problems that it gives the lengths of."""
     try:
         gc.disable()
@@ -54,7 +54,7 @@ def _answer(check: Callable[[], Submission], channel: socket.socket) -> NoReturn
         # Otherwise a connection that the gateway closes would stay open while we live.
         os.closerange(3, channel.fileno())
         os.closerange(channel.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
-        for part in _encode(check):
+        for part in _encode(check, body):
             channel.sendall(part)
         channel.close()
     except Exception:
@@ -63,7 +63,7 @@ def _answer(check: Callable[[], Submission], channel: socket.socket) -> NoReturn
         os._exit(0)
 
 
-def _encode(check: Callable[[], Submission]) -> list[bytes]:
+def _encode(check: Callable[[], Submission], body: bytes) -> list[bytes]:
     try:
         submission = check()
     except ApiError as error:
@@ -71,11 +71,11 @@ def _encode(check: Callable[[], Submission]) -> list[bytes]:
         return [orjson.dumps({"error": members}), b"\n"]
     problems = [job.problem for job in submission.jobs] + [submission.shared_problem or b""]
     head = {
-        "is_batch": submission.is_batch,
+        "batch": {name: getattr(submission, name) for name in ("is_batch", "name", "labels")},
         "jobs": [vars(job) | {"problem": None} for job in submission.jobs],
-        "lengths": [len(problem) for problem in problems],
+        "lengths": [0 if problem is body else len(problem) for problem in problems],
     }
-    return [orjson.dumps(head), b"\n", b"".join(problems)]
+    return [orjson.dumps(head), b"\n", b"".join(each for each in problems if each is not body)]
 
 
 async def _receive(channel: socket.socket) -> bytearray:
@@ -86,7 +86,7 @@ async def _receive(channel: socket.socket) -> bytearray:
     return reply
 
 
-def _decode(reply: bytearray) -> Submission:
+def _decode(reply: bytearray, body: bytes) -> Submission:
     start = reply.find(b"\n") + 1
     head: dict[str, Any] = orjson.loads(reply[:start]) if start else {}
     if "error" in head:
@@ -98,7 +98,7 @@ def _decode(reply: bytearray) -> Submission:
         problems.append(bytes(memoryview(reply)[start : start + length]))
         start += length
     jobs = [
-        replace(NewJob(**job), problem=problem)
+        replace(NewJob(**job), problem=problem or body)
         for job, problem in zip(head["jobs"], problems, strict=False)
     ]
-    return Submission(jobs, head["is_batch"], problems[-1] or None)
+    return Submission(jobs, shared_problem=problems[-1] or None, **head["batch"])

@@ -1,6 +1,8 @@
 """Checks a submission as far as can be done without reading the whole problem."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar, get_type_hints
@@ -9,16 +11,35 @@ import orjson
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from karush.core.errors import InvalidProblemError
-from karush.readers import FormulaSpec, QpSpec, Upload, check_formulas, parse_json, read_request
+from karush.readers import (
+    FormulaSpec,
+    QpSpec,
+    Upload,
+    check_formulas,
+    is_zipped,
+    parse_json,
+    read_request,
+)
 from karush_schemas.requests import BatchRequest, JobRequest, SolveOptions
 from karush_schemas.settings import ServiceSettings
 from karush_service.errors import ApiError, from_faults, from_problem, invalid
 from karush_service.intake.body import Form
+from karush_service.intake.outline import (
+    ANY_PROBLEM,
+    PARSED_BYTES,
+    TERMS_BYTES,
+    Unread,
+    is_large,
+    outline_batch,
+    outline_request,
+)
 from karush_service.webhooks import check_callback_url
 from karush_store.records import NewJob, Submission
 
 Model = TypeVar("Model", bound=BaseModel)
 _DATA: TypeAdapter[Any] = TypeAdapter(get_type_hints(FormulaSpec, include_extras=True)["data"])
+# A formula takes about a second a megabyte to check. Those of a larger problem wait for the job.
+_CHECKED_BYTES = 256 * 1024
 
 
 class Checker:
@@ -29,72 +50,79 @@ class Checker:
         self._limits = settings.limits
 
     def job(self, body: bytes) -> Submission:
-        return self._one_request(self._parse(body))
+        with _refusing("invalid_json"):
+            if len(body) > PARSED_BYTES or is_zipped(body):
+                given = outline_request(body, self._limits)
+            else:
+                given = parse_json(body, self._limits)
+        return self._one_request(given)
 
-    def form(self, form: Form) -> Submission:
+    def form(self, form: Form, may_be_json: bool) -> Submission:
         """A model file is left for the worker to read. A JSON file is a whole request."""
-        options = self._parse(form.options, "options") if form.options.strip() else None
-        if options is None:
-            options = {}
-        _validate(SolveOptions, options, "options")
+        terms: dict[str, Any] = {"callback_url": form.callback_url, "name": form.name}
+        terms |= {
+            name: self._parse_field(getattr(form, name), name) for name in ("options", "labels")
+        }
+        terms = {name: value for name, value in terms.items() if value is not None}
+        _validate(JobRequest, terms | {"problem": ANY_PROBLEM})
         if not form.file:
             raise ApiError(422, "invalid_problem", "The file is empty.", field="file")
-        try:
-            request = read_request(Upload(form.file_name, form.file), self._limits)
-        except InvalidProblemError as error:
-            raise from_problem(error, "invalid_problem") from None
+        request = None
+        with _refusing("invalid_problem"):
+            if may_be_json and is_large(form.file, self._limits):
+                request = outline_request(form.file, self._limits, may_be_bare=True)
+            elif may_be_json:
+                request = read_request(Upload(form.file_name, form.file), self._limits)
         if request is None:
-            job = self._new_job(form.file, options, form.callback_url)
-            job.file_name = form.file_name
-            return Submission([job])
-        if isinstance(own := request.get("options"), dict | None):
-            request["options"] = (own or {}) | options
-        if form.callback_url:
-            request["callback_url"] = form.callback_url
-        return self._one_request(request)
+            return Submission([replace(self._new_job(form.file, terms), file_name=form.file_name)])
+        return self._one_request(request | _overridden(request, terms))
 
     def batch(self, body: bytes) -> Submission:
-        given = self._parse(body)
+        with _refusing("invalid_json"):
+            if len(body) > PARSED_BYTES:
+                given = outline_batch(body, self._limits, self._settings.max_batch_jobs)
+            else:
+                given = parse_json(body, self._limits)
         self._check_size(given)
         batch = _validate(BatchRequest, given)
-        options = given.get("options") or {}
+        submission = Submission([], is_batch=True, name=batch.name, labels=_as_json(batch.labels))
         if batch.requests is not None:
-            jobs = []
-            for index, (request, raw) in enumerate(
-                zip(batch.requests, given["requests"], strict=True)
-            ):
+            pairs = zip(batch.requests, given["requests"], strict=True)
+            for index, (request, raw) in enumerate(pairs):
                 place = f"requests[{index}]."
-                self._check_problem(request.problem, f"{place}problem")
-                own_options = options | (raw.get("options") or {})
-                callback_url = request.callback_url or batch.callback_url
-                problem = orjson.dumps(raw["problem"])
-                jobs.append(self._new_job(problem, own_options, callback_url, place))
-            return Submission(jobs, is_batch=True)
-        self._check_entries(batch.problem, given["data"])
-        shared = self._new_job(b"", options, batch.callback_url)
-        jobs = [replace(shared, problem=orjson.dumps(entry)) for entry in given["data"]]
-        return Submission(jobs, is_batch=True, shared_problem=orjson.dumps(given["problem"]))
+                if len(body) <= _CHECKED_BYTES:
+                    self._check_problem(request.problem, f"{place}problem")
+                submission.jobs.append(
+                    self._new_job(raw["problem"], _overridden(given, raw), place)
+                )
+            return submission
+        shared = self._new_job(given["problem"], given)
+        if not shared.unread:
+            self._check_entries(batch.problem, given["data"], len(shared.problem))
+        submission.jobs = [replace(shared, problem=_stored(entry)) for entry in given["data"]]
+        submission.shared_problem = shared.problem
+        return submission
 
-    def _parse(self, content: bytes, field: str = "") -> Any:
-        try:
-            return parse_json(content, self._limits)
-        except InvalidProblemError as error:
-            raise from_problem(error, "invalid_json", field) from None
+    def _parse_field(self, content: bytes, field: str) -> Any:
+        if len(content) > TERMS_BYTES:
+            detail = f"The field {field} is larger than the limit of {TERMS_BYTES:,} bytes."
+            raise ApiError(422, "limit_exceeded", detail, field=field)
+        with _refusing("invalid_json", field):
+            return parse_json(content, self._limits) if content.strip() else None
 
     def _one_request(self, given: Any) -> Submission:
         if isinstance(given, dict) and "type" in given and "problem" not in given:
             raise invalid("problem", 'The request is a bare problem. Wrap it: {"problem": …}.')
         request = _validate(JobRequest, given)
-        self._check_problem(request.problem, "problem")
-        problem, options = orjson.dumps(given["problem"]), given.get("options") or {}
-        return Submission([self._new_job(problem, options, request.callback_url)])
+        job = self._new_job(given["problem"], given)
+        if len(job.problem) <= _CHECKED_BYTES:
+            self._check_problem(request.problem, "problem")
+        return Submission([job])
 
     def _check_problem(self, problem: FormulaSpec | QpSpec, field: str) -> None:
-        try:
-            if isinstance(problem, FormulaSpec):
+        if isinstance(problem, FormulaSpec):
+            with _refusing("invalid_problem", field):
                 check_formulas(problem, self._limits)
-        except InvalidProblemError as error:
-            raise from_problem(error, "invalid_problem", field) from None
 
     def _check_size(self, given: Any) -> None:
         most = self._settings.max_batch_jobs
@@ -103,7 +131,7 @@ class Checker:
                 detail = f"The batch has more jobs than the limit of {most:,}. Split it."
                 raise ApiError(422, "limit_exceeded", detail, field=field)
 
-    def _check_entries(self, problem: object, entries: list[dict[str, Any]]) -> None:
+    def _check_entries(self, problem: object, entries: list[dict[str, Any]], size: int) -> None:
         if not isinstance(problem, FormulaSpec):
             raise invalid("data", "Only a formula problem has data to override. Use requests.")
         # An entry may bring data that the problem leaves out, but a key used nowhere is a slip.
@@ -124,20 +152,29 @@ class Checker:
             if name := min(needed - entry.keys(), default=None):
                 detail = f"In data[{index}]: {name!r} is missing, and the problem's data lacks it."
                 raise invalid(f"data[{index}].{name}", detail)
-        first = problem.model_copy(update={"data": problem.data | entries[0]})
-        self._check_problem(first, "problem")
+        if size <= _CHECKED_BYTES:
+            first = problem.model_copy(update={"data": problem.data | entries[0]})
+            self._check_problem(first, "problem")
 
-    def _new_job(
-        self, problem: bytes, options: dict[str, Any], callback_url: str | None, place: str = ""
-    ) -> NewJob:
+    def _new_job(self, problem: Any, terms: dict[str, Any], place: str = "") -> NewJob:
+        """`terms` are the other members of a valid request."""
+        options, callback_url = terms.get("options") or {}, terms.get("callback_url")
         most = self._settings.max_time_limit
         if float(options.get("time_limit", 0)) > most:
             detail = f"time_limit is above this service's limit of {most:g} seconds."
             raise ApiError(422, "limit_exceeded", detail, field=f"{place}options.time_limit")
         if callback_url is not None:
             check_callback_url(callback_url, self._settings, f"{place}callback_url")
-        encoded = orjson.dumps(self._forced_options | options).decode()
-        return NewJob(problem, encoded, None, options.get("warm_start"), callback_url)
+        return NewJob(
+            _stored(problem),
+            orjson.dumps(self._forced_options | options).decode(),
+            warm_start=options.get("warm_start"),
+            callback_url=callback_url,
+            name=terms.get("name"),
+            labels=_as_json(terms.get("labels")),
+            priority=options.get("priority", 0),
+            unread=isinstance(problem, Unread),
+        )
 
     @cached_property
     def _forced_options(self) -> dict[str, Any]:
@@ -147,11 +184,39 @@ class Checker:
         )
 
 
-def _validate(model: type[Model], given: Any, *parent: str) -> Model:
+@contextmanager
+def _refusing(code: str, field: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InvalidProblemError as error:
+        raise from_problem(error, code, field) from None
+
+
+def _overridden(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Options and labels are overridden key by key. Any that are no object stay, to be refused."""
+    terms = {name: own.get(name) or defaults.get(name) for name in ("callback_url", "name")}
+    for name in ("options", "labels"):
+        given = defaults.get(name)
+        is_object = isinstance(given, dict | None)
+        terms[name] = (given or {}) | (own.get(name) or {}) if is_object else given
+    return terms
+
+
+def _stored(value: Any) -> bytes:
+    if isinstance(value, Unread):
+        return value.content
+    return value if isinstance(value, bytes) else orjson.dumps(value)
+
+
+def _as_json(labels: dict[str, str] | None) -> str | None:
+    return orjson.dumps(labels).decode() if labels else None
+
+
+def _validate(model: type[Model], given: Any) -> Model:
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        raise from_faults(error.errors(include_input=False), parent) from None
+        raise from_faults(error.errors(include_input=False)) from None
 
 
 def _words(problem: FormulaSpec) -> set[str]:

@@ -46,6 +46,10 @@ class JobView:
     picture: ContourPlot | None
     # The problem has two variables, but no iterates were kept or it is too costly to draw.
     picture_withheld: bool
+    # Jobs that an earlier version stored have neither.
+    problem_bytes: int
+    # The numbers of variables and of constraints, once there is a result.
+    dimensions: list[int]
 
 
 def is_small(record: JobRecord, history: Sequence[bytes]) -> bool:
@@ -71,8 +75,12 @@ def job_view(record: JobRecord, history: Sequence[bytes], problem: StoredProblem
     if result:
         tolerance = result.certificate["tolerance"]
     source = None
-    if problem and len(problem.content) + len(problem.overrides or b"") <= SMALL_BYTES:
-        source = problem.source()
+    if (
+        problem
+        and not problem.unread
+        and len(problem.content) + len(problem.overrides or b"") <= SMALL_BYTES
+    ):
+        source = problem.source(SMALL)
     picture = _picture(source, rows, options.get("relax_integers", False))
     is_search = any("nodes" in row.get("details", {}) for row in rows)
     return JobView(
@@ -84,6 +92,8 @@ def job_view(record: JobRecord, history: Sequence[bytes], problem: StoredProblem
         None if picture and not is_search else objective_plot(rows),
         picture,
         picture_withheld=not picture and result is not None and len(result.variables) == 2,
+        problem_bytes=int(record.fields.get("problem_bytes", 0)),
+        dimensions=[*map(int, record.fields.get("dimensions", b"").split())],
     )
 
 

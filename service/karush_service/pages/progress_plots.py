@@ -15,6 +15,8 @@ RESIDUALS = ("feasibility", "stationarity", "complementarity")
 # Smaller residuals, exact zeros among them, are drawn at this level.
 FLOOR = 1e-16
 MOST_MARKERS = 60
+# The pixels that an upright label takes across.
+LABEL_WIDTH = 15
 
 
 @dataclass
@@ -25,12 +27,20 @@ class Curve:
 
 
 @dataclass
+class Handover:
+    """Where an attempt begins. Its method is written beside the line only if there is room."""
+
+    x: float
+    method: str
+    labelled: bool
+
+
+@dataclass
 class LinePlot:
     across: Axis
     up: Axis
     curves: list[Curve]
-    # Where one attempt hands over to the next, and that one's method.
-    handovers: list[tuple[float, str]] = field(default_factory=list)
+    handovers: list[Handover] = field(default_factory=list)
     tolerance: float | None = None
 
 
@@ -76,9 +86,10 @@ def _plot(rows: Sequence[Row], up: Axis, series: dict[str, Points]) -> LinePlot:
             marked = points if len(points) <= MOST_MARKERS else points[-1:]
             markers = [(round(across.place(k), 1), round(up.place(v), 1)) for k, v in marked]
             curves.append(Curve(name, polyline(across, up, points), markers))
-    handovers = [
-        (round(across.place(row["iteration"]), 1), row["method"])
-        for before, row in pairwise(rows)
-        if row["method"] != before["method"]
-    ]
+    handovers, free_from = [], LEFT + LABEL_WIDTH
+    for before, row in pairwise(rows):
+        if row["method"] != before["method"]:
+            x = round(across.place(row["iteration"]), 1)
+            handovers.append(Handover(x, row["method"], labelled=x >= free_from))
+            free_from = x + LABEL_WIDTH if x >= free_from else free_from
     return LinePlot(across, up, curves, handovers)

@@ -40,6 +40,11 @@ def _duration(seconds: float) -> str:
     return f"{1000 * seconds:.1f} ms" if seconds < 1 else f"{seconds:.1f} s"
 
 
+def _size(size: float) -> str:
+    unit = min(3, (len(f"{size:.0f}") - 1) // 3)
+    return f"{size / 1000**unit:.3g} {('bytes', 'kB', 'MB', 'GB')[unit]}"
+
+
 def _moment(stamp: str) -> str:
     return f"{datetime.fromisoformat(stamp):%Y-%m-%d %H:%M:%S} UTC"
 
@@ -48,7 +53,7 @@ _STYLE, _SCRIPT = _asset("style.css"), _asset("refresh.js")
 _HEADERS = {
     "Content-Security-Policy": (
         f"default-src 'none'; style-src {_digest(_STYLE)}; script-src {_digest(_SCRIPT)}; "
-        "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
+        "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'self'; "
         "frame-ancestors 'none'"
     ),
     "X-Content-Type-Options": "nosniff",
@@ -63,7 +68,7 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.globals.update(style=_STYLE, script=_SCRIPT, frame=axes, shown=SHOWN, tones=TONES)
-_templates.filters.update(number=_number, duration=_duration, moment=_moment)
+_templates.filters.update(number=_number, duration=_duration, moment=_moment, size=_size)
 
 
 def page(template: str, status: int = 200, *, live: bool = False, **context: Any) -> HTMLResponse:

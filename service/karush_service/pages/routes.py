@@ -2,16 +2,21 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from typing import Annotated, get_args
+from contextlib import suppress
+from functools import partial
+from typing import Literal, get_args
+from urllib.parse import urlencode
 
 import orjson
-from fastapi import APIRouter, Query, Request
-from fastapi.responses import HTMLResponse
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
 
+from karush.core.result import Status
 from karush_schemas.jobs import State
-from karush_service.context import caller_of, store_of
+from karush_service.context import caller_of, root_of, store_of
 from karush_service.pages.job_view import is_small, job_view, last_iteration
 from karush_service.pages.rendering import page
+from karush_service.routes.common import Cursor, Filter
 from karush_store.errors import NotFoundError
 from karush_store.jobs import JobStore
 from karush_store.records import JobRecord
@@ -26,26 +31,50 @@ _painter = ThreadPoolExecutor(1, "pages")
 
 
 @router.get("/")
-async def job_list(
-    request: Request,
-    state: State | None = None,
-    cursor: Annotated[str | None, Query(pattern="^[0-9]{1,18}$")] = None,
-) -> HTMLResponse:
-    records, older = await store_of(request).jobs(caller_of(request), state, LISTED_JOBS, cursor)
+async def job_list(request: Request, wanted: Filter, cursor: Cursor = None) -> HTMLResponse:
+    records, older = await store_of(request).jobs(caller_of(request), wanted, LISTED_JOBS, cursor)
     return page(
         "jobs.html",
         live=cursor is None,
-        root=_root(request),
+        root=root_of(request),
         jobs=[orjson.loads(record.summary_json()) for record in records],
         older=older,
-        state=state,
+        wanted=wanted,
+        query=partial(_query, request),
         states=get_args(State),
+        statuses=get_args(Status),
     )
+
+
+@router.get("/batches")
+async def batch_list(request: Request, cursor: Cursor = None) -> HTMLResponse:
+    records, older = await store_of(request).batches(caller_of(request), LISTED_JOBS, cursor)
+    batches = [orjson.loads(record.summary_json()) for record in records]
+    live = cursor is None and not all(record.ended for record in records)
+    return page("batches.html", live=live, root=root_of(request), batches=batches, older=older)
+
+
+@router.post("/batches/{batch_id}/{action}")
+async def batch_button(
+    request: Request, batch_id: str, action: Literal["cancel", "delete"]
+) -> Response:
+    store = store_of(request)
+    with suppress(NotFoundError):
+        act = store.cancel_batch if action == "cancel" else store.delete_batch
+        await act(caller_of(request), batch_id)
+    return RedirectResponse(f"{root_of(request)}/batches", 303)
+
+
+@router.post("/jobs/{job_id}/cancel")
+async def cancel_button(request: Request, job_id: str) -> Response:
+    with suppress(NotFoundError):
+        await store_of(request).cancel(caller_of(request), job_id)
+    return RedirectResponse(f"{root_of(request)}/jobs/{job_id}", 303)
 
 
 @router.get("/jobs/{job_id}")
 async def job_page(request: Request, job_id: str) -> HTMLResponse:
-    store, caller, root = store_of(request), caller_of(request), _root(request)
+    store, caller, root = store_of(request), caller_of(request), root_of(request)
     try:
         record = await store.job(caller, job_id)
         history = await _history(store, caller, record)
@@ -60,9 +89,11 @@ async def job_page(request: Request, job_id: str) -> HTMLResponse:
     return await asyncio.get_running_loop().run_in_executor(_painter, draw)
 
 
-def _root(request: Request) -> str:
-    """The prefix under which a proxy serves the gateway."""
-    return str(request.scope.get("root_path", ""))
+def _query(request: Request, **changes: str | None) -> str:
+    """The address of the first page of this list, with some parameters changed."""
+    given = request.query_params.multi_items()
+    kept = [pair for pair in given if pair[0] not in (*changes, "cursor")]
+    return "?" + urlencode(kept + [pair for pair in changes.items() if pair[1]])
 
 
 async def _history(store: JobStore, caller: str, record: JobRecord) -> list[bytes]:

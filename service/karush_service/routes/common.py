@@ -4,24 +4,62 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Annotated, TypeVar
 
-from fastapi import Path, Query, Request, Response
+from fastapi import Depends, Path, Query, Request, Response
+from pydantic import Field
 
-from karush_service.context import store_of
+from karush.core.result import Status
+from karush_schemas.jobs import State
+from karush_service.context import root_of, settings_of, store_of
 from karush_store.notifications import Watch
-from karush_store.records import BatchRecord, JobRecord
+from karush_store.records import BatchRecord, JobFilter, JobRecord
 
 Record = TypeVar("Record", JobRecord, BatchRecord)
+
+LONGEST_PAGE = 1000
+# Time for the worker to hear of a cancellation and to write the result, on top of stopping.
+_CANCEL_SECONDS = 1.0
 
 JobId = Annotated[str, Path(description="The job's id.")]
 Wait = Annotated[
     float,
     Query(ge=0, le=60, description="Seconds to wait. The answer comes the moment the work ends."),
 ]
+Limit = Annotated[
+    int,
+    Query(ge=1, description=f"The most entries on a page, which never has over {LONGEST_PAGE}."),
+]
+Cursor = Annotated[
+    str | None, Query(pattern="^[0-9]{1,18}$", description="The last page's `next`.")
+]
 
 
-def json_response(content: bytes, status: int = 200, location: str | None = None) -> Response:
-    headers = {"Location": location} if location else None
-    return Response(content, status, headers, "application/json")
+async def _filter(
+    state: Annotated[State | None, Query(description="Only jobs in this state.")] = None,
+    status: Annotated[Status | None, Query(description="Only results with this status.")] = None,
+    name: Annotated[str | None, Query(description="Only jobs with exactly this name.")] = None,
+    label: Annotated[
+        list[Annotated[str, Field(pattern=":")]] | None,
+        Query(max_length=64, description="Only jobs with this `KEY:VALUE`. It may be repeated."),
+    ] = None,
+    batch_id: Annotated[str | None, Query(description="Only jobs of this batch.")] = None,
+) -> JobFilter:
+    return JobFilter(state, status, name, batch_id, label)
+
+
+Filter = Annotated[JobFilter, Depends(_filter)]
+
+
+def json_response(content: bytes) -> Response:
+    return Response(content, media_type="application/json")
+
+
+def submitted(request: Request, content: bytes, status: int, path: str) -> Response:
+    return Response(content, status, {"Location": root_of(request) + path}, "application/json")
+
+
+def seconds_to_stop(request: Request) -> float:
+    """How long the end of a cancelled job is worth waiting for."""
+    return settings_of(request).stop_seconds + _CANCEL_SECONDS
 
 
 async def until_ended(

@@ -1,5 +1,6 @@
 """A job's progress as server-sent events."""
 
+import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated
@@ -50,7 +51,7 @@ async def stream_events(
 
 async def _events(store: JobStore, caller: str, job_id: str, after: int) -> AsyncIterator[bytes]:
     """If the store or the gateway goes away the stream just ends, and the caller resumes it."""
-    state = None
+    state, silent_since = None, time.monotonic()
     with (
         suppress(NotFoundError, StoreUnavailableError),
         store.notifications.watch(job_id, every_change=True) as watch,
@@ -61,12 +62,15 @@ async def _events(store: JobStore, caller: str, job_id: str, after: int) -> Asyn
                 state = job.state
                 yield b"event: state\ndata: %b\n\n" % job.json()
             if rows:
-                after = max(rows)
+                after, silent_since = max(rows), time.monotonic()
                 yield b"".join(b"event: iteration\nid: %d\ndata: %b\n\n" % r for r in rows.items())
             if following is not None:
                 continue
             if job.ended:
                 yield b"event: state\ndata: %b\n\n" % (await store.job(caller, job_id)).json()
                 return
-            if not await watch.changed(_KEEP_ALIVE_SECONDS):
+            # A change need not bring anything to send: a job may keep no history.
+            await watch.changed(silent_since + _KEEP_ALIVE_SECONDS - time.monotonic())
+            if time.monotonic() >= silent_since + _KEEP_ALIVE_SECONDS:
+                silent_since = time.monotonic()
                 yield b": waiting\n\n"

@@ -70,5 +70,6 @@ def _lines(rows: list[list[Any]]) -> str:
 def _cell(value: Any) -> Any:
     """Whatever holds a caller's names starts with a bracket, so no spreadsheet will run it."""
     if isinstance(value, dict | list):
-        return orjson.dumps(value).decode()
+        # Many split at semicolons, and then take no notice of the quotes around a cell.
+        return orjson.dumps(value).decode().replace(";", "\\u003b")
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

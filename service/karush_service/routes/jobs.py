@@ -1,25 +1,32 @@
 """Submitting, reading, listing, cancelling and deleting jobs."""
 
 from functools import partial
-from typing import Annotated
 
 import orjson
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
-from karush_schemas.jobs import Job, JobList, State
+from karush_schemas.jobs import Job, JobList
 from karush_schemas.results import Certificate
 from karush_service import openapi
-from karush_service.context import caller_of, settings_of, store_of
+from karush_service.context import caller_of, store_of
 from karush_service.errors import ApiError
 from karush_service.intake.submit import intake_of, submit
-from karush_service.routes.common import JobId, Wait, json_response, read_waiting, until_ended
+from karush_service.routes.common import (
+    LONGEST_PAGE,
+    Cursor,
+    Filter,
+    JobId,
+    Limit,
+    Wait,
+    json_response,
+    read_waiting,
+    seconds_to_stop,
+    submitted,
+    until_ended,
+)
 from karush_store.records import JobRecord, Submission
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
-
-# Time for the worker to hear of a cancellation and to write the result, on top of stopping.
-_CANCEL_SECONDS = 1.0
-_LONGEST_PAGE = 1000
 
 
 @router.post("", **openapi.submission(Job, openapi.JOB_BODY))
@@ -36,19 +43,11 @@ async def submit_file(request: Request, wait: Wait = 0) -> Response:
 
 @router.get("", response_model=JobList, responses=openapi.errors(422))
 async def list_jobs(
-    request: Request,
-    state: Annotated[State | None, Query(description="Only jobs in this state.")] = None,
-    limit: Annotated[
-        int,
-        Query(ge=1, description=f"The most jobs on a page, which never has over {_LONGEST_PAGE}."),
-    ] = 100,
-    cursor: Annotated[
-        str | None, Query(pattern="^[0-9]{1,18}$", description="The last page's `next`.")
-    ] = None,
+    request: Request, wanted: Filter, limit: Limit = 100, cursor: Cursor = None
 ) -> Response:
     """List your jobs, newest first, without their results."""
-    limit = min(limit, _LONGEST_PAGE)
-    jobs, following = await store_of(request).jobs(caller_of(request), state, limit, cursor)
+    limit = min(limit, LONGEST_PAGE)
+    jobs, following = await store_of(request).jobs(caller_of(request), wanted, limit, cursor)
     summaries = [orjson.Fragment(job.summary_json()) for job in jobs]
     return json_response(orjson.dumps({"jobs": summaries, "next": following}))
 
@@ -72,7 +71,7 @@ async def get_certificate(request: Request, id: JobId) -> Response:
 async def cancel_job(request: Request, id: JobId) -> Response:
     """Stop a job, keeping its last point. A job that has already ended stays as it is."""
     await store_of(request).cancel(caller_of(request), id)
-    job = await _read(request, id, settings_of(request).stop_seconds + _CANCEL_SECONDS)
+    job = await _read(request, id, seconds_to_stop(request))
     return json_response(job.json())
 
 
@@ -99,4 +98,4 @@ async def _accept(request: Request, submission: Submission, wait: float) -> Resp
         elif wait:
             read = partial(store.job, caller_of(request), job_id)
             job = await until_ended(request, watch, read, wait)
-    return json_response(job.json(), 200 if job.ended else 202, f"/v1/jobs/{job_id}")
+    return submitted(request, job.json(), 200 if job.ended else 202, f"/v1/jobs/{job_id}")

@@ -23,8 +23,15 @@ class Child:
     """Is started again whenever it ends, after a pause that grows while it keeps failing."""
 
     def __init__(
-        self, name: str, command: list[str], variables: dict[str, str], keep: Sequence[int] = ()
+        self,
+        name: str,
+        command: list[str],
+        variables: dict[str, str],
+        keep: Sequence[int] = (),
+        mend: Callable[[], bool] = bool,
     ) -> None:
+        """`mend` is called after it has given up, and says whether it removed the cause."""
+        self._mend = mend
         self.name = name
         self.failures = 0
         self._spawn: Callable[[], subprocess.Popen[Any]] = partial(
@@ -33,6 +40,8 @@ class Child:
             env=os.environ | variables,
             stdin=subprocess.DEVNULL,
             pass_fds=keep,
+            # As in Python, a write beyond a limit on file size then fails and does not kill.
+            restore_signals=False,
             # Ctrl-C reaches only the supervisor, which stops the children in order.
             start_new_session=True,
             preexec_fn=partial(die_with_parent, os.getpid()),
@@ -46,6 +55,8 @@ class Child:
         if self.process and (code := self.process.poll()) is not None:
             log.warning("a part ended", extra={"part": self.name, "exit_code": code})
             failed = code != -signal.SIGKILL and now - self._started < _SETTLED_SECONDS
+            if code > 0 and self._mend():
+                failed = False
             self.failures = self.failures + 1 if failed else 0
             pause = _FIRST_PAUSE_SECONDS * 2 ** min(self.failures, 10)
             self.process, self._start_at = None, now + min(pause, _LONGEST_PAUSE_SECONDS)

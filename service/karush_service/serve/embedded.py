@@ -2,15 +2,16 @@
 
 import os
 import re
+import shlex
 import shutil
+import sys
 import tempfile
 import threading
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from karush_service.listener import StartupError
+from karush_service.serve import journal
 
 # A socket's path has room for about a hundred bytes, and ours must also survive in a URL.
 _USABLE_SOCKET_PATH = re.compile(r"[A-Za-z0-9_./-]{1,100}")
@@ -29,7 +30,7 @@ def server_binary() -> str:
 class EmbeddedRedis:
     """Knows the server's command and address, and syncs its file to the disk."""
 
-    def __init__(self, folder: Path, memory_bytes: int | None) -> None:
+    def __init__(self, folder: Path, memory_bytes: int) -> None:
         self._folder = folder
         self._scratch: str | None = None
         socket_path = str(folder / "redis.sock")
@@ -52,10 +53,12 @@ class EmbeddedRedis:
             # With "everysec" the server may answer first and write later, and a kill would lose an
             # accepted job. This way it always writes first, and we do the syncing.
             "appendfsync": "no",
+            # We mend a broken tail ourselves, to keep the original and say what was lost.
+            "aof-load-truncated": "no",
             "auto-aof-rewrite-min-size": "512mb",
             "proto-max-bulk-len": "4gb",
             "client-query-buffer-limit": "4gb",
-            "maxmemory": memory_bytes or psutil.virtual_memory().total // 2,
+            "maxmemory": memory_bytes,
             "maxmemory-policy": "noeviction",
         }
         self.command = [server_binary()]
@@ -63,6 +66,24 @@ class EmbeddedRedis:
             self.command += [f"--{name}", str(value)]
         self._closed = threading.Event()
         threading.Thread(target=self._sync_regularly, daemon=True).start()
+
+    def mend(self) -> bool:
+        """Call this when the server has failed. Returns whether a damaged tail was the cause."""
+        try:
+            damage = journal.find_damage(self._folder)
+            if damage and damage.at_tail:
+                journal.cut(damage)
+        except OSError:
+            return False
+        if damage and not damage.at_tail:
+            program = shutil.which("karush", path=Path(sys.executable).parent) or "karush"
+            command = shlex.join([program, "repair", "--data-dir", str(self._folder)])
+            raise StartupError(
+                f"{damage.file} is damaged in the middle, at byte {damage.offset}. Restore a "
+                "backup into a new folder, or keep the original and drop every later change with:\n"
+                f"  {command}"
+            )
+        return damage is not None
 
     def close(self) -> None:
         self._closed.set()

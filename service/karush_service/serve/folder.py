@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import os
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -27,6 +28,9 @@ class DataFolder:
             self._lock = (self.path / "lock").open("w")
         except OSError as error:
             raise StartupError(f"Cannot use the data folder {self.path}: {error}.") from None
+        # A copy of the folder has the record too, but not this very file.
+        status = os.fstat(self._lock.fileno())
+        self._identity = [status.st_dev, status.st_ino]
         self._take_lock()
         self._end_leftovers()
 
@@ -37,7 +41,7 @@ class DataFolder:
             with suppress(psutil.Error):
                 children.append((pid, psutil.Process(pid).create_time()))
         with suppress(OSError):
-            self._record.write_text(json.dumps(children))
+            self._record.write_text(json.dumps({"lock": self._identity, "children": children}))
 
     def _take_lock(self) -> None:
         deadline = time.monotonic() + _LOCK_SECONDS
@@ -53,8 +57,9 @@ class DataFolder:
     def _end_leftovers(self) -> None:
         """On Linux the children die with their supervisor. Elsewhere they may still be running."""
         leftovers = []
-        with suppress(OSError, ValueError):
-            for pid, started in json.loads(self._record.read_text()):
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            record = json.loads(self._record.read_text())
+            for pid, started in record["children"] if record["lock"] == self._identity else ():
                 with suppress(psutil.Error):
                     if (process := psutil.Process(pid)).create_time() == started:
                         leftovers += [process, *process.children(recursive=True)]

@@ -3,15 +3,17 @@
 import signal
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from karush_schemas.settings import ServiceSettings
 from karush_service.allocator import ALLOCATOR_VARIABLES
+from karush_service.keys_file import read_owners
 from karush_service.listener import StartupError, listen, url_of
+from karush_service.opening import open_store
 from karush_service.serve.child import Child
 from karush_service.serve.embedded import EmbeddedRedis
 from karush_service.serve.folder import DataFolder
-from karush_store.errors import IncompatibleStoreError, StoreUnavailableError
+from karush_store.errors import DiskFullError, IncompatibleStoreError, StoreUnavailableError
 from karush_store.work import WorkStore
 from karush_workers.queue import NUDGE
 
@@ -23,7 +25,8 @@ _KARUSH = [sys.executable, "-P", "-m", "karush_service"]
 
 
 def _say(line: str) -> None:
-    print(line, flush=True)
+    with suppress(OSError):  # The output may go to a full disk.
+        print(line, flush=True)
 
 
 class Supervisor:
@@ -42,13 +45,18 @@ class Supervisor:
                 signal.signal(number, lambda *_: self._on_signal())
         # The stack stops the worker first, so that the gateway can deliver its last results.
         with ExitStack() as stack:
+            if self._settings.keys_file:
+                read_owners(self._settings.keys_file.expanduser())
             if self._settings.redis_url is None:
                 self._folder = DataFolder(self._settings.data_dir)
             listener = stack.enter_context(listen(self._settings))
             url = url_of(listener)
-            redis_url = self._settings.redis_url or self._start_redis(stack)
-            store = WorkStore(redis_url, NUDGE, self._settings.lease_seconds, timeout=2)
-            self._await_store(store)
+            if redis_url := self._settings.redis_url:
+                store = open_store(self._settings, redis_url)
+            else:
+                redis_url = self._start_redis(stack)
+                store = WorkStore(redis_url, NUDGE, self._settings.lease_seconds, timeout=2)
+                self._await_store(store)
             self._start_parts(stack, redis_url, listener.fileno())
             _say(f"Karush is starting at {url}. A first start compiles for a minute or two.")
             while self._tick() and not has_worker(store):
@@ -66,31 +74,31 @@ class Supervisor:
 
     def _start_redis(self, stack: ExitStack) -> str:
         assert self._folder is not None
-        redis = EmbeddedRedis(self._folder.path, self._settings.redis_memory)
+        redis = EmbeddedRedis(self._folder.path, self._settings.embedded_memory)
         stack.callback(redis.close)
-        self._add(stack, Child("redis", redis.command, ALLOCATOR_VARIABLES), _STOP_SECONDS)
+        child = Child("redis", redis.command, ALLOCATOR_VARIABLES, mend=redis.mend)
+        self._add(stack, child, _STOP_SECONDS)
         return redis.url
 
     def _await_store(self, store: WorkStore) -> None:
-        """An outside Redis may come later, and the parts will wait for it."""
         while self._tick(0.02):
             try:
                 store.open()
-                if self._folder:
-                    # Whoever held leases on this folder is gone, so their jobs need not wait.
-                    store.sweep(workers_gone=True)
+                # Whoever held leases on this folder is gone, so their jobs need not wait.
+                store.sweep(workers_gone=True)
                 return
             except IncompatibleStoreError as error:
                 raise StartupError(str(error)) from None
+            except DiskFullError:
+                return  # What is stored can be read meanwhile.
             except StoreUnavailableError:
-                if not self._folder:
-                    return
                 self._refuse_failing_parts()
 
     def _start_parts(self, stack: ExitStack, redis_url: str, listener: int) -> None:
         variables = {
             "KARUSH_REDIS_URL": redis_url,
             "KARUSH_WORKERS": str(self._settings.workers),
+            "KARUSH_MAX_JOB_MEMORY": str(int(self._settings.job_memory)),
             "KARUSH_INSECURE": str(self._settings.insecure),
         }
         command = [*_KARUSH, "gateway", "--listener", str(listener)]

@@ -1,12 +1,16 @@
--- Ends a queued job, or flags a running one for its worker. ARGV: owner, id.
-local id = ARGV[2]
-if not owns(ARGV[1], id) then
-  return false
+-- Ends queued jobs, and flags running ones for their workers. Returns false if the owner has none
+-- of them. ARGV: owner, ids.
+local found = false
+for index = 2, #ARGV do
+  local id = ARGV[index]
+  local owner, state = unpack(call('HMGET', key('job', id), 'owner', 'state'))
+  if owner == ARGV[1] then
+    found = true
+    if state == 'queued' then
+      conclude(id, 'cancelled', 'cancelled')
+    elseif state == 'running' then
+      call('HSET', key('job', id), 'cancel', 1)
+    end
+  end
 end
-local state = call('HGET', key('job', id), 'state')
-if state == 'queued' then
-  conclude(id, 'cancelled', 'cancelled')
-elseif state == 'running' then
-  call('HSET', key('job', id), 'cancel', 1)
-end
-return 1
+return found

@@ -1,5 +1,6 @@
--- Ends a job for the holder of its lease. Returns whether it held it, and how many jobs wait.
--- ARGV: lease, id, the change with {state, outcome, seconds}, the result or '', the last rows.
+-- Ends a job for the holder of its lease. Returns whether it held it, and how many may start.
+-- ARGV: lease, id, the change with {state, outcome, seconds, held_seconds}, the result or '',
+-- the last rows.
 local id = ARGV[2]
 local held = holds(ARGV[1], id)
 if held then
@@ -14,6 +15,7 @@ if held then
     call('HINCRBYFLOAT', key('metrics'), 'solve_seconds', string.format('%.6f', ending.seconds))
   end
   write_progress(id, ending, 5)
-  conclude(id, ending.state, ending.outcome)
+  local owner = conclude(id, ending.state, ending.outcome)
+  call('HINCRBYFLOAT', key('metrics'), 'by ' .. owner .. ' seconds', ending.held_seconds)
 end
-return {held and 1 or 0, call('ZCARD', key('queued'))}
+return {held and 1 or 0, startable()}

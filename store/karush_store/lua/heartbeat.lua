@@ -1,6 +1,10 @@
--- Renews a worker's leases. Returns how many jobs wait, and for each lease 1 if its job must stop.
--- ARGV: the worker, for how long it counts as consuming, a lease's length, then lease, id, ...
-call('ZADD', key('workers'), now + ARGV[2], ARGV[1])
+-- Renews a worker's leases. Returns for each 1 if its job must stop; how many jobs may start, are
+-- queued and are running; and the server's memory.
+-- ARGV: the worker's entry, its last one, a lease's length, then lease, id, ...
+if ARGV[1] ~= ARGV[2] then
+  call('ZREM', key('workers'), ARGV[2])
+end
+call('ZADD', key('workers'), now + math.floor(ARGV[3] / 3), ARGV[1])
 local stops = {}
 for index = 4, #ARGV, 2 do
   local id = ARGV[index + 1]
@@ -10,4 +14,5 @@ for index = 4, #ARGV, 2 do
   end
   stops[#stops + 1] = held and call('HEXISTS', key('job', id), 'cancel') or 1
 end
-return {call('ZCARD', key('queued')), stops}
+local queued, running = call('ZCARD', key('queued')), call('ZCARD', key('leases'))
+return {stops, startable(), queued, running, info('memory')}

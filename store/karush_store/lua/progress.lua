@@ -3,6 +3,6 @@ local id = ARGV[2]
 if holds(ARGV[1], id) then
   write_progress(id, cjson.decode(ARGV[3]), 4)
   if call('HEXISTS', key('job', id), 'followed') == 1 then
-    call('PUBLISH', CHANNEL, 'progress ' .. id)
+    announce('progress', id)
   end
 end

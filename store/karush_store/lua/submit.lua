@@ -35,13 +35,15 @@ for index, job in ipairs(jobs) do
   call('HSET', key('job', job.id), 'id', job.id, 'owner', owner, 'state', 'queued', 'order', order,
     'created_at', now, 'retention', submission.retention, unpack(job.fields))
   call('ZADD', key('jobs', owner), order, job.id)
-  enter_state(job.id, owner, 'queued', order)
+  enter_state(job.id, owner, 'queued', order, job.priority)
   order = order + 1
   ids[index] = job.id
 end
 if kind == 'batch' then
-  call('HSET', record, 'owner', owner, 'job_ids', table.concat(ids, ' '), 'pending', #jobs,
-    'kept', #jobs, 'retention', submission.retention)
+  call('HSET', record, 'id', submission.id, 'owner', owner, 'job_ids', table.concat(ids, ' '),
+    'size', #jobs, 'pending', #jobs, 'kept', #jobs, 'created_at', now,
+    'retention', submission.retention, unpack(submission.fields))
+  call('ZADD', key('batches', owner), order - #jobs, submission.id)
   if ARGV[#jobs + 2] then
     put(key('problem', submission.id), ARGV[#jobs + 2])
   end
@@ -50,6 +52,7 @@ if idempotency then
   call('HSET', idempotency, 'id', submission.id, 'digest', submission.digest)
   call('HSET', record, 'idempotency', idempotency)
 end
-call('HINCRBY', key('metrics'), 'submitted', #jobs)
+count('submitted', #jobs)
+count('by ' .. owner .. ' submitted', #jobs)
 balance_nudges()
 return {'accepted', submission.id, kind == 'job' and call('HGETALL', record)}

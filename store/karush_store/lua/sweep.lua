@@ -11,6 +11,7 @@ balance_nudges()
 for _, entry in ipairs(call('ZRANGE', key('expiring'), '-inf', now, 'BYSCORE', 'LIMIT', 0, 5000)) do
   local owner, id = string.match(entry, '(.*):(.*)')
   call('ZREM', key('jobs', owner), id)
+  call('ZREM', key('batches', owner), id)
   for _, state in ipairs({'finished', 'failed', 'cancelled'}) do
     call('ZREM', key('jobs', owner, state), id)
   end

@@ -2,14 +2,15 @@
 async function refresh() {
   const began = performance.now();
   const shown = document.querySelector("main");
-  if (!document.hidden && !String(getSelection())) {
+  const inUse = () => String(getSelection()) || shown.querySelector("form:focus-within, details[open]");
+  if (!document.hidden && !inUse()) {
     try {
       // Built from parts, since fetch refuses an address that holds a key.
       const response = await fetch(location.origin + location.pathname + location.search);
       const page = new DOMParser().parseFromString(await response.text(), "text/html");
       const fresh = page.querySelector("main");
       if (fresh && (response.ok || response.status === 404)) {
-        if (!fresh.isEqualNode(shown)) shown.replaceWith(fresh);
+        if (!fresh.isEqualNode(shown) && !inUse()) shown.replaceWith(fresh);
         document.title = page.title;
       }
     } catch {

@@ -1,0 +1,63 @@
+"""A large request, parsed but for its problems and data. Reading those belongs to the job."""
+
+from typing import Any
+
+from karush.core.limits import Limits
+from karush.readers import is_zipped, parse_json, unzipped_pieces
+from karush_service.intake.skim import entries, members, pieces_of
+
+# JSON up to this size is parsed whole.
+PARSED_BYTES = 1024**2
+# Options may hold a point, so they get more.
+TERMS_BYTES = 8 * 1024**2
+_TERMS = ("options", "callback_url", "name", "labels")
+ANY_PROBLEM = {"type": "qp", "q": [0]}
+
+
+class Unread(dict[str, Any]):
+    """Passes for a valid object in the checks, and holds the bytes that are stored in its place."""
+
+    def __init__(self, stand_in: dict[str, Any], content: bytes) -> None:
+        super().__init__(stand_in)
+        self.content = content
+
+
+def is_large(content: bytes, limits: Limits) -> bool:
+    size = 0
+    for piece in unzipped_pieces(content, limits) if is_zipped(content) else [content]:
+        if (size := size + len(piece)) > PARSED_BYTES:
+            return True
+    return False
+
+
+def outline_request(content: bytes, limits: Limits, *, may_be_bare: bool = False) -> dict[str, Any]:
+    """The request is stored whole, as it was sent, so that a fault's line is the caller's own."""
+    parts = members(pieces_of(content, limits), _TERMS, TERMS_BYTES)
+    problem = {"problem": Unread(ANY_PROBLEM, content)}
+    if "problem" in parts:
+        return _terms(parts, limits) | problem
+    return problem if may_be_bare and "type" in parts else _terms(parts, limits)
+
+
+def outline_batch(content: bytes, limits: Limits, most_jobs: int) -> dict[str, Any]:
+    given = _terms(members(pieces_of(content, limits), _TERMS, TERMS_BYTES), limits)
+    parts = members(pieces_of(content, limits), ("problem", "data", "requests"))
+    for name, text in parts.items():
+        if text in (b"", b"null"):
+            continue
+        if name == "problem":
+            given[name] = Unread(ANY_PROBLEM, text)
+            continue
+        listed = entries(pieces_of(text, limits), most_jobs)
+        if name == "data":
+            given[name] = [Unread({}, each) if each[:1] == b"{" else None for each in listed]
+        else:
+            given[name] = [outline_request(each, limits) for each in listed]
+    return given
+
+
+def _terms(parts: dict[str, bytes], limits: Limits) -> dict[str, Any]:
+    """Any other member keeps only its name, by which the schema refuses it."""
+    return {
+        name: parse_json(text, limits) if name in _TERMS else None for name, text in parts.items()
+    }
