@@ -7,10 +7,11 @@ from typing import Any, Self
 import httpx
 
 from karush_client._events import EventReader
-from karush_client._models import Batch, Iteration, Job, Json, Result, State
+from karush_client._models import Batch, Iteration, Job, Json, Result, State, Status
 from karush_client._protocol import (
     Conversation,
     JobRef,
+    Labels,
     Options,
     Problem,
     Protocol,
@@ -52,13 +53,23 @@ class AsyncClient:
         options: Options = None,
         *,
         wait: float = 0.0,
+        name: str | None = None,
+        labels: Labels = None,
         callback_url: str | None = None,
         idempotency_key: str | None = None,
         **fields: Any,
     ) -> Job:
         chosen = {**(options or {}), **fields}
         return await self._run(
-            self._protocol.submit(problem, chosen, callback_url, idempotency_key, wait)
+            self._protocol.submit(
+                problem,
+                chosen,
+                idempotency_key,
+                wait,
+                name=name,
+                labels=labels,
+                callback_url=callback_url,
+            )
         )
 
     async def job(self, job: JobRef) -> Job:
@@ -101,8 +112,21 @@ class AsyncClient:
     async def delete(self, job: JobRef) -> None:
         await self._run(self._protocol.delete(job))
 
-    async def jobs(self, state: State | None = None, limit: int | None = 100) -> list[Job]:
-        return await self._run(self._protocol.jobs(state, limit))
+    async def problem(self, job: JobRef) -> Json | bytes:
+        return await self._run(self._protocol.problem(job))
+
+    async def jobs(
+        self,
+        state: State | None = None,
+        limit: int | None = 100,
+        *,
+        name: str | None = None,
+        labels: Labels = None,
+        status: Status | None = None,
+        batch_id: str | None = None,
+    ) -> list[Job]:
+        filters = {"state": state, "name": name, "status": status, "batch_id": batch_id}
+        return await self._run(self._protocol.jobs(limit, labels, **filters))
 
     async def submit_batch(
         self,
@@ -110,12 +134,16 @@ class AsyncClient:
         options: Options = None,
         *,
         problem: Mapping[str, Any] | None = None,
+        name: str | None = None,
+        labels: Labels = None,
         idempotency_key: str | None = None,
         **fields: Any,
     ) -> Batch:
         chosen = {**(options or {}), **fields}
         return await self._run(
-            self._protocol.submit_batch(entries, problem, chosen, idempotency_key)
+            self._protocol.submit_batch(
+                entries, problem, chosen, idempotency_key, name=name, labels=labels
+            )
         )
 
     async def batch(self, batch: Batch | str) -> Batch:
@@ -123,6 +151,15 @@ class AsyncClient:
 
     async def wait_batch(self, batch: Batch | str, timeout: float | None = None) -> list[Job]:
         return await self._run(self._protocol.wait_batch(batch, timeout))
+
+    async def batches(self, limit: int | None = 100) -> list[Batch]:
+        return await self._run(self._protocol.batches(limit))
+
+    async def cancel_batch(self, batch: Batch | str) -> Batch:
+        return await self._run(self._protocol.cancel_batch(batch))
+
+    async def delete_batch(self, batch: Batch | str) -> None:
+        await self._run(self._protocol.delete_batch(batch))
 
     async def methods(self) -> list[Json]:
         return await self._run(self._protocol.methods())

@@ -5,12 +5,13 @@ import json
 import os
 import sys
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from importlib.metadata import version
 from typing import Any
 
 from karush_client._errors import ApiError, JobFailedError, KarushError
 from karush_client._keywords import nest
-from karush_client._models import Job
+from karush_client._models import Batch, Job
 from karush_client._sync import Client
 from karush_client._terminal import follow, number, printable, run_job, show_iterations, summary
 
@@ -31,6 +32,7 @@ FLAGS = {
     "max_iterations": "a cap on the iterations",
     "history": "summary, iterates or none",
     "warm_start": "the id of a job to start from",
+    "priority": "-10 to 10; of your queued jobs, the highest starts first",
 }
 Arguments = argparse.Namespace
 
@@ -49,7 +51,25 @@ def _report(arguments: Arguments, job: Job) -> int:
 
 def _queue(client: Client, arguments: Arguments) -> Job:
     pairs = [(name, value) for name in FLAGS if (value := getattr(arguments, name)) is not None]
-    return client.submit(arguments.file, nest([*pairs, *arguments.option]))
+    options = nest([*pairs, *arguments.option])
+    return client.submit(arguments.file, options, name=arguments.name, labels=dict(arguments.label))
+
+
+def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _local(moment: datetime | None) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M:%S}" if moment else "-"
+
+
+def _tags(tagged: Job | Batch) -> tuple[str, str]:
+    return tagged.name or "-", ",".join(f"{key}={value}" for key, value in tagged.labels.items())
+
+
+def _counts(batch: Batch) -> str:
+    return ", ".join(f"{count} {state}" for state, count in batch.counts.items() if count)
 
 
 def solve(client: Client, arguments: Arguments) -> int:
@@ -88,16 +108,22 @@ def history(client: Client, arguments: Arguments) -> int:
 
 def list_jobs(client: Client, arguments: Arguments) -> int:
     """list your jobs, newest first"""
-    jobs = client.jobs(arguments.state, arguments.limit)
-    rows = [("id", "created", "state", "status", "objective")]
+    filters = {name: getattr(arguments, name) for name in ("name", "status", "batch_id")}
+    jobs = client.jobs(arguments.state, arguments.limit, labels=dict(arguments.label), **filters)
+    rows = [("id", "created", "state", "status", "objective", "name", "labels")]
     for job in jobs:
-        outcome = job.raw.get("result") or job.raw
-        created = f"{job.created_at.astimezone():%Y-%m-%d %H:%M:%S}"
-        objective = number(outcome.get("objective"))
-        rows.append((job.id, created, job.state, outcome.get("status") or "-", objective))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return _print(arguments, [job.raw for job in jobs], lines)
+        outcome = job.raw.get("status") or "-", number(job.raw.get("objective"))
+        rows.append((job.id, _local(job.created_at), job.state, *outcome, *_tags(job)))
+    return _print(arguments, [job.raw for job in jobs], _table(rows))
+
+
+def problem(client: Client, arguments: Arguments) -> int:
+    """print what was submitted: the problem as JSON, or the file as it was"""
+    given = client.problem(arguments.id)
+    sys.stdout.buffer.write(
+        given if isinstance(given, bytes) else f"{json.dumps(given)}\n".encode()
+    )
+    return 0
 
 
 def cancel(client: Client, arguments: Arguments) -> int:
@@ -112,6 +138,26 @@ def delete(client: Client, arguments: Arguments) -> int:
     return _print(arguments, {"id": arguments.id}, [f"job {arguments.id}: deleted"])
 
 
+def batches(client: Client, arguments: Arguments) -> int:
+    """list your batches, newest first"""
+    found = client.batches(arguments.limit)
+    rows = [("id", "created", "jobs", "name", "labels")]
+    rows += [(each.id, _local(each.created_at), _counts(each), *_tags(each)) for each in found]
+    return _print(arguments, [batch.raw for batch in found], _table(rows))
+
+
+def cancel_batch(client: Client, arguments: Arguments) -> int:
+    """stop all the jobs of a batch"""
+    batch = client.cancel_batch(arguments.id)
+    return _print(arguments, batch.raw, [f"batch {batch.id}: {_counts(batch)}"])
+
+
+def delete_batch(client: Client, arguments: Arguments) -> int:
+    """remove a batch and all its jobs"""
+    client.delete_batch(arguments.id)
+    return _print(arguments, {"id": arguments.id}, [f"batch {arguments.id}: deleted"])
+
+
 def methods(client: Client, arguments: Arguments) -> int:
     """list the methods and the problems that they take"""
     known = client.methods()
@@ -123,6 +169,11 @@ def _pair(word: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError(f"{word!r} is not NAME=VALUE")
     return name, value
+
+
+def _label(word: str) -> tuple[str, str]:
+    """Also KEY:VALUE, as the API's filter has it."""
+    return _pair(word if "=" in word else word.replace(":", "=", 1))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -142,7 +193,10 @@ def _parser() -> argparse.ArgumentParser:
 
     def add(run: Callable[[Client, Arguments], int], name: str = "") -> argparse.ArgumentParser:
         command = commands.add_parser(
-            name or run.__name__, help=run.__doc__, description=run.__doc__, parents=[common]
+            name or run.__name__.replace("_", "-"),
+            help=run.__doc__,
+            description=run.__doc__,
+            parents=[common],
         )
         command.set_defaults(run=run)
         return command
@@ -157,11 +211,22 @@ def _parser() -> argparse.ArgumentParser:
             "-o", "--option", action="append", default=[], type=_pair, metavar="NAME=VALUE",
             help="any option, such as relax_integers=true or method.hessian=bfgs",
         )  # fmt: skip
-    for run in (watch, get, history, cancel, delete):
+    for run in (watch, get, history, problem, cancel, delete):
         add(run).add_argument("id", help="the job's id")
     listing = add(list_jobs, "list")
     listing.add_argument("--state", help="queued, running, finished, failed or cancelled")
-    listing.add_argument("--limit", type=int, default=20, help="how many (default: 20)")
+    listing.add_argument("--status", help="a result's status, such as optimal")
+    listing.add_argument("--batch", dest="batch_id", metavar="ID", help="a batch's id")
+    for command in (solving, submitting, listing):
+        command.add_argument("--name", help="the job's name")
+        command.add_argument(
+            "--label", action="append", default=[], type=_label, metavar="KEY=VALUE",
+            help="one of the job's labels; may be repeated",
+        )  # fmt: skip
+    for command in (listing, add(batches)):
+        command.add_argument("--limit", type=int, default=20, help="how many (default: 20)")
+    for run in (cancel_batch, delete_batch):
+        add(run).add_argument("id", help="the batch's id")
     add(methods)
     return parser
 

@@ -129,6 +129,9 @@ class Job(Model):
     expires_at: datetime | None
     error: Failure | None
     result: Result | None
+    name: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    batch_id: str | None = None
 
     @property
     def ended(self) -> bool:
@@ -142,16 +145,25 @@ class Batch(Model):
     id: str
     job_ids: list[str]
     counts: dict[State, int]
+    name: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    created_at: datetime | None = None
+
+
+def _moment(raw: Json, name: str) -> datetime | None:
+    return datetime.fromisoformat(raw[name]) if raw.get(name) else None
+
+
+def parse_batch(raw: Json) -> Batch:
+    return build(Batch, raw, labels=raw.get("labels", {}), created_at=_moment(raw, "created_at"))
 
 
 def parse_job(raw: Json) -> Job:
-    times = {
-        name: datetime.fromisoformat(raw[name]) if raw.get(name) else None
-        for name in ("created_at", "started_at", "finished_at", "expires_at")
-    }
+    names = ("created_at", "started_at", "finished_at", "expires_at")
+    times = {name: _moment(raw, name) for name in names}
     result = None
     if (answer := raw.get("result")) and answer.get("certificate"):
         certificate = build(Certificate, answer["certificate"])
         named = answer.get("expressions") or {}
         result = build(Result, answer, job_id=raw["id"], certificate=certificate, expressions=named)
-    return build(Job, raw, result=result, **times)
+    return build(Job, raw, result=result, labels=raw.get("labels", {}), **times)

@@ -17,7 +17,7 @@ import httpx
 
 from karush_client._encoding import encode
 from karush_client._errors import ApiError, JobFailedError, KarushError, WaitTimeoutError
-from karush_client._models import Batch, Iteration, Job, Json, Result, State, build, parse_job
+from karush_client._models import Batch, Iteration, Job, Json, Result, build, parse_batch, parse_job
 from karush_client._retries import Outage
 
 T = TypeVar("T")
@@ -25,6 +25,7 @@ Conversation = Generator[httpx.Request | float, Any, T]
 Problem = Mapping[str, Any] | str | os.PathLike[str]
 JobRef = Job | Result | str
 Options = Mapping[str, Any] | None
+Labels = Mapping[str, str] | None
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 # Under the minute after which proxies commonly drop a silent connection.
@@ -45,6 +46,18 @@ def job_path(job: JobRef) -> str:
     if not job_id.strip("."):
         raise ValueError(f"{job_id!r} is not a job id.")
     return f"/v1/jobs/{quote(job_id, safe='')}"
+
+
+def batch_path(batch: Batch | str) -> str:
+    batch_id = batch if isinstance(batch, str) else batch.id
+    if not batch_id.strip("."):
+        raise ValueError(f"{batch_id!r} is not a batch id.")
+    return f"/v1/batches/{quote(batch_id, safe='')}"
+
+
+def _given(terms: Json) -> Json:
+    """What is not sent cannot trouble an earlier service."""
+    return {name: value for name, value in terms.items() if value}
 
 
 class Protocol:
@@ -98,6 +111,8 @@ class Protocol:
             repeated = True
 
     def _body(self, response: httpx.Response) -> Any:
+        if "content-disposition" in response.headers:
+            return response.content
         try:
             return response.json() if response.content else None
         except ValueError as error:
@@ -108,12 +123,12 @@ class Protocol:
         self,
         problem: Problem,
         options: Json,
-        callback_url: str | None,
         key: str | None,
         wait: float,
+        **terms: Any,
     ) -> Conversation[Job]:
         headers = {"Idempotency-Key": key or uuid.uuid4().hex}
-        extras = {"callback_url": callback_url} if callback_url else {}
+        extras = _given(terms)
         parts: Json = {"query": {"wait": min(wait, LONGEST_WAIT) or None}}
         if isinstance(problem, Mapping):
             path = "/v1/jobs"
@@ -122,7 +137,10 @@ class Protocol:
         else:
             path, file = "/v1/jobs/file", Path(problem).expanduser()
             parts["files"] = {"file": (file.name, file.read_bytes())}
-            parts["data"] = extras | ({"options": encode(options).decode()} if options else {})
+            parts["data"] = {
+                name: value if isinstance(value, str) else encode(value).decode()
+                for name, value in _given(extras | {"options": options}).items()
+            }
         return parse_job((yield from self.exchange(self.request("POST", path, headers, **parts))))
 
     def job(self, job: JobRef, wait: float | None = None) -> Conversation[Job]:
@@ -164,20 +182,37 @@ class Protocol:
             if after is None or not page["iterations"]:
                 return iterations
 
-    def jobs(self, state: State | None, limit: int | None) -> Conversation[list[Job]]:
-        jobs: list[Job] = []
-        query: Json = {"state": state}
-        while limit is None or len(jobs) < limit:
-            query["limit"] = PAGE if limit is None else min(PAGE, limit - len(jobs))
-            page = yield from self.exchange(self.request("GET", "/v1/jobs", query=query))
-            jobs += map(parse_job, page["jobs"])
+    def problem(self, job: JobRef) -> Conversation[Json | bytes]:
+        problem: Json | bytes = yield from self.exchange(
+            self.request("GET", f"{job_path(job)}/problem")
+        )
+        return problem
+
+    def jobs(self, limit: int | None, labels: Labels, **filters: Any) -> Conversation[list[Job]]:
+        query = filters | {"label": [f"{name}:{value}" for name, value in (labels or {}).items()]}
+        return [*map(parse_job, (yield from self._listed("jobs", limit, query)))]
+
+    def batches(self, limit: int | None) -> Conversation[list[Batch]]:
+        return [*map(parse_batch, (yield from self._listed("batches", limit, {})))]
+
+    def _listed(self, kind: str, limit: int | None, query: Json) -> Conversation[list[Json]]:
+        entries: list[Json] = []
+        while limit is None or len(entries) < limit:
+            query["limit"] = PAGE if limit is None else min(PAGE, limit - len(entries))
+            page = yield from self.exchange(self.request("GET", f"/v1/{kind}", query=query))
+            entries += page[kind]
             query["cursor"] = page["next"]
             if page["next"] is None:
                 break
-        return jobs
+        return entries
 
     def submit_batch(
-        self, entries: Iterable[Mapping[str, Any]], problem: Options, options: Json, key: str | None
+        self,
+        entries: Iterable[Mapping[str, Any]],
+        problem: Options,
+        options: Json,
+        key: str | None,
+        **terms: Any,
     ) -> Conversation[Batch]:
         body: Json
         if problem is None:
@@ -189,12 +224,18 @@ class Protocol:
         else:
             body = {"problem": problem, "data": list(entries), "options": options}
         headers = {"Idempotency-Key": key or uuid.uuid4().hex, "Content-Type": "application/json"}
-        request = self.request("POST", "/v1/batches", headers, content=encode(body))
-        return build(Batch, (yield from self.exchange(request)))
+        request = self.request("POST", "/v1/batches", headers, content=encode(body | _given(terms)))
+        return parse_batch((yield from self.exchange(request)))
 
     def batch(self, batch: Batch | str) -> Conversation[Batch]:
-        name = quote(batch if isinstance(batch, str) else batch.id, safe="")
-        return build(Batch, (yield from self.exchange(self.request("GET", f"/v1/batches/{name}"))))
+        return parse_batch((yield from self.exchange(self.request("GET", batch_path(batch)))))
+
+    def cancel_batch(self, batch: Batch | str) -> Conversation[Batch]:
+        request = self.request("POST", f"{batch_path(batch)}/cancel")
+        return parse_batch((yield from self.exchange(request)))
+
+    def delete_batch(self, batch: Batch | str) -> Conversation[None]:
+        yield from self.exchange(self.request("DELETE", batch_path(batch)))
 
     def wait_batch(self, batch: Batch | str, timeout: float | None) -> Conversation[list[Job]]:
         deadline = time.monotonic() + (inf if timeout is None else timeout)

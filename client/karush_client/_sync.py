@@ -7,10 +7,11 @@ from typing import Any, Self
 import httpx
 
 from karush_client._events import EventReader
-from karush_client._models import Batch, Iteration, Job, Json, Result, State
+from karush_client._models import Batch, Iteration, Job, Json, Result, State, Status
 from karush_client._protocol import (
     Conversation,
     JobRef,
+    Labels,
     Options,
     Problem,
     Protocol,
@@ -61,6 +62,8 @@ class Client:
         options: Options = None,
         *,
         wait: float = 0.0,
+        name: str | None = None,
+        labels: Labels = None,
         callback_url: str | None = None,
         idempotency_key: str | None = None,
         **fields: Any,
@@ -68,7 +71,15 @@ class Client:
         """Queue a job, and give it up to `wait` seconds (at most 30) to end."""
         chosen = {**(options or {}), **fields}
         return self._run(
-            self._protocol.submit(problem, chosen, callback_url, idempotency_key, wait)
+            self._protocol.submit(
+                problem,
+                chosen,
+                idempotency_key,
+                wait,
+                name=name,
+                labels=labels,
+                callback_url=callback_url,
+            )
         )
 
     def job(self, job: JobRef) -> Job:
@@ -116,9 +127,23 @@ class Client:
         """Remove a job and all its data."""
         self._run(self._protocol.delete(job))
 
-    def jobs(self, state: State | None = None, limit: int | None = 100) -> list[Job]:
-        """Your jobs, newest first; all of them with `limit=None`."""
-        return self._run(self._protocol.jobs(state, limit))
+    def problem(self, job: JobRef) -> Json | bytes:
+        """What was submitted: the problem, or the content of a model file."""
+        return self._run(self._protocol.problem(job))
+
+    def jobs(
+        self,
+        state: State | None = None,
+        limit: int | None = 100,
+        *,
+        name: str | None = None,
+        labels: Labels = None,
+        status: Status | None = None,
+        batch_id: str | None = None,
+    ) -> list[Job]:
+        """Your jobs that pass every filter, newest first; all of them with `limit=None`."""
+        filters = {"state": state, "name": name, "status": status, "batch_id": batch_id}
+        return self._run(self._protocol.jobs(limit, labels, **filters))
 
     def submit_batch(
         self,
@@ -126,12 +151,18 @@ class Client:
         options: Options = None,
         *,
         problem: Mapping[str, Any] | None = None,
+        name: str | None = None,
+        labels: Labels = None,
         idempotency_key: str | None = None,
         **fields: Any,
     ) -> Batch:
         """Queue a job for each entry: a whole request, or with `problem`, keys of its `data`."""
         chosen = {**(options or {}), **fields}
-        return self._run(self._protocol.submit_batch(entries, problem, chosen, idempotency_key))
+        return self._run(
+            self._protocol.submit_batch(
+                entries, problem, chosen, idempotency_key, name=name, labels=labels
+            )
+        )
 
     def batch(self, batch: Batch | str) -> Batch:
         """The batch as it is now."""
@@ -140,6 +171,18 @@ class Client:
     def wait_batch(self, batch: Batch | str, timeout: float | None = None) -> list[Job]:
         """The batch's jobs, in the order of its entries, once all have ended."""
         return self._run(self._protocol.wait_batch(batch, timeout))
+
+    def batches(self, limit: int | None = 100) -> list[Batch]:
+        """Your batches, newest first; all of them with `limit=None`."""
+        return self._run(self._protocol.batches(limit))
+
+    def cancel_batch(self, batch: Batch | str) -> Batch:
+        """Ask all the batch's jobs to stop."""
+        return self._run(self._protocol.cancel_batch(batch))
+
+    def delete_batch(self, batch: Batch | str) -> None:
+        """Remove a batch and all its jobs."""
+        self._run(self._protocol.delete_batch(batch))
 
     def methods(self) -> list[Json]:
         """Each method, the problems that it takes, and its settings."""

@@ -76,3 +76,30 @@ def test_ctrl_c_cancels_the_job(client, request_file):
         process.communicate()
     assert process.returncode == 5
     assert client.jobs(limit=1)[0].state == "cancelled"
+
+
+def test_names_labels_and_the_submitted_problem(karushctl, client, request_file, tmp_path):
+    (model := tmp_path / "m.lp").write_text(text := "Minimize\n x\nBounds\n x >= 1\nEnd\n")
+    tags = ["--name", "by ctl", "--label", "upper=a=b", "--label", "site:1"]
+    first = karushctl("submit", request_file(POLYGON), *tags, "--priority", "-3")[1].strip()
+    second = karushctl("submit", model, *tags)[1].strip()
+    job = client.wait(first)
+    assert (job.name, job.labels) == ("by ctl", {"upper": "a=b", "site": "1"})
+    assert job.raw["options"]["priority"] == -3
+    client.wait(second)
+    rows = karushctl("list", *tags, "--status", "optimal")[1].splitlines()[1:]
+    assert [row.split()[0] for row in rows] == [second, first]
+    assert rows[0].endswith("by ctl  upper=a=b,site=1")
+    assert json.loads(karushctl("problem", first)[1]) == POLYGON
+    assert karushctl("problem", second)[1] == text
+
+
+def test_batches_are_listed_cancelled_and_deleted(karushctl, client):
+    batch = client.submit_batch([{"problem": ENDLESS}] * 3, ENDLESS_OPTIONS, name="sweep")
+    assert karushctl("cancel-batch", batch.id) == (0, f"batch {batch.id}: 3 cancelled\n")
+    row = karushctl("batches", "--limit", "1")[1].splitlines()[1]
+    assert row.startswith(batch.id) and row.endswith("3 cancelled  sweep")
+    assert len(json.loads(karushctl("list", "--batch", batch.id, "--json")[1])) == 3
+    assert karushctl("delete-batch", batch.id)[0] == 0
+    assert client.jobs(batch_id=batch.id) == []
+    assert karushctl("delete-batch", batch.id)[0] == 1

@@ -6,7 +6,16 @@ import pytest
 
 from karush.readers import read
 from karush_service.pages.contour_plot import contour_plot
-from tests.problems import CONTRADICTION, POLYGON, UNBOUNDED, UNREADABLE, VALLEY
+from karush_service.pages.progress_plots import residual_plot
+from tests.problems import (
+    CONTRADICTION,
+    ENDLESS,
+    ENDLESS_OPTIONS,
+    POLYGON,
+    UNBOUNDED,
+    UNREADABLE,
+    VALLEY,
+)
 
 
 class Sections(HTMLParser):
@@ -118,3 +127,42 @@ def test_the_picture_puts_a_boundary_where_the_constraint_holds():
     y = np.interp(up, (plot.up.end, plot.up.start), (plot.up.high, plot.up.low))
     assert np.hypot(x, y) == pytest.approx(1, abs=0.02)
     assert len(plot.boundaries) == 2 and all(plot.contours)
+
+
+def test_a_job_shows_its_name_labels_and_size_and_is_found_by_them(client, service):
+    job = client.submit(POLYGON, name="<roof>", labels={"site": "a&b"}, priority=2, wait=30)
+    html = service.http.get(f"/jobs/{client.wait(job).id}").text
+    verdict = " ".join(Sections(html).words["verdict"])
+    assert re.search(
+        r"<roof> .* site: a&b .* 2 variables, 3 constraints · \d+ bytes Priority 2", verdict
+    )
+    assert "<button>" not in html
+    found = service.http.get(re.search(r'href="(/\?label=.*?)"', html)[1]).text
+    assert re.findall(r'href="/jobs/(\w+)"', found) == [job.id]
+    assert job.id not in service.http.get("/?name=other&label=&status=").text
+
+
+def test_the_buttons_cancel_a_job_and_cancel_and_delete_a_batch(client, service):
+    def press(page, subject):
+        action = re.search(f'action="([^"]*{subject}[^"]*)"', service.http.get(page).text)[1]
+        assert (
+            service.http.post(action, headers={"Origin": "http://else.example"}).status_code == 403
+        )
+        return service.http.post(action, follow_redirects=True)
+
+    job = client.submit(ENDLESS, ENDLESS_OPTIONS)
+    assert press(f"/jobs/{job.id}", job.id).url.path == f"/jobs/{job.id}"
+    assert client.wait(job).state == "cancelled"
+    batch = client.submit_batch([{"problem": ENDLESS}] * 3, ENDLESS_OPTIONS)
+    press("/batches", batch.id)
+    assert [job.state for job in client.wait_batch(batch)] == ["cancelled"] * 3
+    assert batch.id not in press("/batches", batch.id).text
+
+
+def test_the_labels_of_methods_do_not_overprint():
+    figures = dict.fromkeys(("feasibility", "stationarity", "complementarity"), 1.0)
+    methods = ["a"] * 100 + ["b", "c", "d"] + ["e"] * 200 + ["f"] * 100
+    rows = [{"iteration": k, "method": name} | figures for k, name in enumerate(methods)]
+    handovers = residual_plot(rows, 1e-6).handovers
+    assert [each.method for each in handovers] == [*"bcdef"]
+    assert [each.method for each in handovers if each.labelled] == ["b", "f"]
