@@ -13,7 +13,7 @@ ENV PATH=/opt/karush/bin:$PATH \
     KARUSH_DATA_DIR=/data
 USER karush
 WORKDIR /home/karush
-# Numba ties its cache to the sources' modification times, so this comes after the last copy.
+# The compiled kernels are only read from then on, so the file system may be read-only.
 RUN python -c "import karush; karush.warm_up()"
 EXPOSE 8000
 CMD ["karush", "serve", "--host", "0.0.0.0"]

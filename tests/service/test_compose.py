@@ -13,25 +13,27 @@ import pytest
 import redis
 import yaml
 
+from karush_schemas.settings import ServiceSettings
 from karush_service.serve.embedded import server_binary
 from tests.harness import KARUSH, START_SECONDS, Command, environment, eventually, free_port
 from tests.service.support import QUICK, cancel, ended, iterating, read, slow, submit
 
 COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
 KEY = "compose-key"
-PROGRAMS = {"karush": KARUSH, "python": [sys.executable], "valkey-server": [server_binary()]}
+PROGRAMS = {"karush": KARUSH, "python": [sys.executable], "sh": ["sh"]}
 
 
 class Stack:
     """Only what a container would provide is replaced: addresses, ports, paths and programs."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, **given):
         self.folder, self.started = folder, []
         self.redis_port, self.port = free_port(), free_port()
-        text = COMPOSE.read_text()
-        text = re.sub(r"\$\{KARUSH_API_KEYS:\?.*}", KEY, text)
-        text = re.sub(r"\$\{\w+:-(.*?)}", r"\1", text)
+        given = {"KARUSH_API_KEYS": KEY} | given
+        text = re.sub(r"\$\{(\w+):-(.*?)}", lambda m: given.get(m[1], m[2]), COMPOSE.read_text())
         ours = {
+            "$$": "$",
+            "valkey-server": server_binary(),
             "--port 6379": f"--bind 127.0.0.1 --port {self.redis_port}",
             "redis:6379": f"127.0.0.1:{self.redis_port}",
             "0.0.0.0": "127.0.0.1",
@@ -47,7 +49,8 @@ class Stack:
         return environment(lease_seconds=3) | given | {"no_proxy": "*"}
 
     def start(self, name):
-        program, *arguments = shlex.split(self.services[name]["command"])
+        command = self.services[name]["command"]
+        program, *arguments = shlex.split(command) if isinstance(command, str) else command
         log_file = self.folder / f"{name}{len(self.started)}.log"
         self.started.append(Command(PROGRAMS[program] + arguments, self.variables(name), log_file))
         return self.started[-1]
@@ -100,3 +103,31 @@ def test_the_stack_solves_scales_and_moves_a_job_off_a_silent_worker(stack):
     assert "karush_job_retries_total 1.0" in http.get("/metrics").text
     assert second.stop(signal.SIGINT) == 0
     assert gateway.stop() == 0
+
+
+@pytest.mark.parametrize("size", ["512MiB", "2gb", "1.5 GiB", "100000000"])
+def test_valkey_gets_its_memory_as_the_settings_read_it(tmp_path, size):
+    stack = Stack(tmp_path, KARUSH_REDIS_MEMORY=size)
+    server = stack.start("redis")
+    try:
+        eventually(lambda: "Ready to accept" in server.log_file.read_text())
+        memory = redis.Redis("127.0.0.1", stack.redis_port, protocol=2).info()["maxmemory"]
+    finally:
+        server.kill()
+    assert memory == ServiceSettings(redis_memory=size).redis_memory
+
+
+def test_every_setting_is_passed_on(tmp_path):
+    names = {f"KARUSH_{name.upper()}" for name in ServiceSettings.model_fields}
+    stack = Stack(tmp_path, **{name: f"given-{name}" for name in names})
+    gateway, worker = stack.variables("gateway"), stack.variables("worker")
+    passed = {name for name in names if f"given-{name}" in (gateway.get(name), worker.get(name))}
+    assert stack.services["gateway"]["ports"][0].startswith("given-KARUSH_HOST:given-KARUSH_PORT")
+    # The store is Valkey's own container, with its folder in a volume.
+    assert names - passed == {
+        "KARUSH_HOST",
+        "KARUSH_PORT",
+        "KARUSH_REDIS_MEMORY",
+        "KARUSH_DATA_DIR",
+    }
+    assert all(name in gateway and name in worker for name in names if "_MAX_" in name)
