@@ -7,7 +7,7 @@ INPUTS := pyproject.toml client/pyproject.toml constraints.txt
 # Modules are compiled when first imported, and most never are.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test lint test-browser bench
+.PHONY: serve test lint test-browser test-nginx test-oldest bench
 
 serve: $(VENV)/.has-karush
 	$(BIN)/karush serve $(ARGS)
@@ -23,6 +23,17 @@ lint: $(VENV)/.has-test
 
 test-browser: $(VENV)/.has-test $(VENV)/.has-browser
 	$(BIN)/python -m pytest tests/browser $(ARGS)
+
+test-nginx: $(VENV)/.has-test
+	$(BIN)/python -m pytest tests/nginx $(ARGS)
+
+# On the oldest versions that pyproject.toml allows, in an environment of its own.
+test-oldest: | $(BIN)/python
+	$(INSTALL) uv
+	$(BIN)/uv venv --clear --python $(BIN)/python build/oldest
+	$(BIN)/uv pip install --python build/oldest --resolution lowest-direct -e . -e client
+	$(BIN)/uv pip install --python build/oldest -e '.[test]'
+	build/oldest/bin/python -m pytest $(ARGS)
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
