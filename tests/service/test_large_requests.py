@@ -19,7 +19,7 @@ from karush_schemas.settings import ServiceSettings
 from karush_service.intake import skim
 from karush_service.intake.checks import Checker
 from tests.harness import eventually, is_running
-from tests.service.support import NEAREST, PLAIN_KEY, QUICK, ended, read, refusal, solved
+from tests.service.support import LP_FILE, NEAREST, PLAIN_KEY, QUICK, ended, read, refusal, solved
 
 GZIP = {"Content-Encoding": "gzip"}
 LARGE = NEAREST | {"data": {"a": 3, "unused": [0.123456789] * 100_000}}
