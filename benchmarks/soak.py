@@ -1,8 +1,8 @@
-"""Many clients submit mixed jobs while parts of the service are killed at random.
+"""Many clients submit mixed jobs while parts of the service are killed and its disk fills.
 
-    python -m benchmarks.soak [--jobs 5000] [--clients 32] [--seed 1]
+    python -m benchmarks.soak [--jobs 20000] [--clients 32] [--seed 1]
 
-It fails if a job is lost, ends twice or is answered wrongly, or if memory grows. The kills fall in
+It fails if a job is lost, ends twice or is answered wrongly, or if memory grows. The faults fall in
 the first half of the run, since a new process would hide a leak, and memory is read in the second.
 """
 
@@ -15,6 +15,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import httpx
@@ -22,13 +23,24 @@ import psutil
 import redis
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.harness import Service
+from tests.harness import Service, eventually
 from tests.service.support import NEAREST, chain
 
 PATIENCE_SECONDS = 300
 MOST_GROWTH = 1.1
 MEMORY_READ_AT = (0.6, 0.7, 0.8, 0.9, 1.0)
-VICTIMS = ("solver", "solver", "celery", "worker", "gateway", "redis", "redis", "everything")
+VICTIMS: tuple[str, ...] = (
+    "solver",
+    "solver",
+    "celery",
+    "worker",
+    "gateway",
+    "redis",
+    "redis",
+    "everything",
+)
+VICTIMS += ("disk", "disk and redis")
+FULL_SECONDS = 2
 Job = dict[str, Any]
 
 
@@ -101,7 +113,17 @@ def _is_right(order: Order, job: Job) -> bool:
 
 
 def _kill(service: Service, victim: str, rng: random.Random) -> None:
-    if victim == "everything":
+    if victim.startswith("disk"):
+        service.ready().fill_disk(room=rng.randrange(20_000))
+        eventually(lambda: service.http.get("/readyz").json().get("code") == "store_full")
+        time.sleep(FULL_SECONDS)
+        if service.http.get("/v1/jobs").status_code != 200:
+            raise SystemExit("Jobs could not be read while the disk was full.")
+        if victim == "disk":
+            service.free_disk()
+        else:
+            service.part("redis").kill()
+    elif victim == "everything":
         service.kill()
         service.start()
     elif victim == "solver":
@@ -137,6 +159,8 @@ def soak(service: Service, count: int, clients: int, kills: int, seed: int) -> b
                 jobs[number] = _see_through(http, number, orders[number])
 
     killed, memory, began = Counter[str](), [], time.monotonic()
+    # An ending that a full disk kept from the file is undone if Redis is then killed.
+    unsaved: list[tuple[datetime, datetime]] = []
     victims = [
         rng.choice(VICTIMS) if turn >= len(VICTIMS) else VICTIMS[turn] for turn in range(kills)
     ]
@@ -150,11 +174,12 @@ def soak(service: Service, count: int, clients: int, kills: int, seed: int) -> b
 
         for share, victim in zip(sorted(rng.random() / 2 for _ in victims), victims, strict=True):
             reach(share)
-            with suppress(
-                psutil.NoSuchProcess, IndexError
-            ):  # It may not be back from the last one.
+            # It may not be back from the last one.
+            with suppress(psutil.NoSuchProcess, IndexError):
+                since = datetime.now(UTC)
                 _kill(service, victim, rng)
                 killed[victim] += 1
+                unsaved += [(since, datetime.now(UTC))] * (victim == "disk and redis")
         for share in MEMORY_READ_AT:
             reach(share)
             memory.append(_megabytes(service.ready()))
@@ -163,9 +188,12 @@ def soak(service: Service, count: int, clients: int, kills: int, seed: int) -> b
     seconds = time.monotonic() - began
 
     ended = {number: job for number, job in jobs.items() if job}
-    totals, changed = _totals(service), 0
-    for job in ended.values():
-        changed += service.http.get(f"/v1/jobs/{job['id']}").json() != job
+    totals, changed = _totals(service), Counter[bool]()
+    for number, job in ended.items():
+        if (now := service.http.get(f"/v1/jobs/{job['id']}").json()) != job:
+            at = datetime.fromisoformat(job["finished_at"])
+            was_unsaved = any(since <= at <= until for since, until in unsaved)
+            changed[was_unsaved and _is_right(orders[number], now)] += 1
         service.http.delete(f"/v1/jobs/{job['id']}")
     with redis.Redis.from_url(service.redis_url, protocol=2) as store:
         left = [name for name in store.scan_iter() if not name.startswith(b"karush:staged")]
@@ -173,13 +201,14 @@ def soak(service: Service, count: int, clients: int, kills: int, seed: int) -> b
         "lost": count - len(ended),
         "accepted twice": totals["karush_jobs_submitted"] - count,
         "ended twice": totals["karush_jobs_ended"] - totals["karush_jobs_submitted"],
-        "changed after ending": changed,
+        "changed after ending": changed[False],
         "wrong": sum(not _is_right(orders[number], job) for number, job in ended.items()),
         # The format's version, the metrics and the workers' heartbeats stay.
         "keys left after deleting": max(0, len(left) - 3),
     }
     print(f"{count} jobs from {clients} clients in {seconds:.0f} s, seed {seed}")
     print("kills:", dict(killed), "reruns:", totals["karush_job_retries"])
+    print("ended as the disk filled, and again after Redis was killed:", changed[True])
     print("outcomes:", dict(Counter(map(_outcome, ended.values()))))
     print("faults:", faults)
     print("gateway and workers, MB, from 60% to 100% of the run:", [round(mb) for mb in memory])
@@ -188,7 +217,7 @@ def soak(service: Service, count: int, clients: int, kills: int, seed: int) -> b
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("jobs", 5000), ("clients", 32), ("kills", 24), ("seed", 1)):
+    for name, default in (("jobs", 20_000), ("clients", 32), ("kills", 30), ("seed", 1)):
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

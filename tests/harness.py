@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import socket
 import subprocess
@@ -122,6 +123,18 @@ class Service(Command):
     @property
     def redis_url(self):
         return self.part("gateway").environ()["KARUSH_REDIS_URL"]
+
+    def commands_file(self):
+        """The append-only file that the embedded Redis writes to."""
+        return max(self.data_dir.glob("appendonlydir/*.incr.aof"), key=os.path.getmtime)
+
+    def fill_disk(self, room=0):
+        """To Redis, a limit on the size of its files is a full disk. A new process has none."""
+        size = self.commands_file().stat().st_size + room
+        self.part("redis").rlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+    def free_disk(self):
+        self.part("redis").rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
 
     def solvers(self):
         """The processes that run jobs: the children of Celery's main process."""
