@@ -7,16 +7,16 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
+import hiredis
 import redis
 import redis.asyncio
 from redis.exceptions import NoScriptError
 
 from karush_store.address import pool_for
-from karush_store.errors import DiskFullError, UnsavedError, raise_translated
+from karush_store.errors import raise_translated
 from karush_store.scripts import Argument, Command, Nudge, Staging, load_scripts
 
 _MOST_CONNECTIONS = 32
-_PING = [b"*1\r\n$4\r\nPING\r\n"]
 # A frozen server is noticed this soon. Moving a large value may take longer.
 QUICK_SECONDS, SLOW_SECONDS = 4.0, 30.0
 
@@ -99,18 +99,15 @@ class AsyncConnection:
         name: str,
         *arguments: Argument,
         staging: Staging | None = None,
-        saved: bool = False,
         seconds: float = QUICK_SECONDS,
     ) -> Any:
         source, sha = script = self._scripts[name]
         if staging and staging.values:
-            return await self.execute(
-                *staging.commands(script, arguments), saved=saved, seconds=seconds
-            )
+            return await self.execute(*staging.commands(script, arguments), seconds=seconds)
         try:
-            return await self.execute(("EVALSHA", sha, 0, *arguments), saved=saved, seconds=seconds)
+            return await self.execute(("EVALSHA", sha, 0, *arguments), seconds=seconds)
         except NoScriptError:
-            return await self.execute(("EVAL", source, 0, *arguments), saved=saved, seconds=seconds)
+            return await self.execute(("EVAL", source, 0, *arguments), seconds=seconds)
 
     async def resolve(self, fetched: Any) -> Any:
         """The value that a script's `fetch` gave, or pointed to."""
@@ -118,44 +115,36 @@ class AsyncConnection:
             return await self.execute(("GET", fetched[0]), seconds=SLOW_SECONDS)
         return fetched
 
-    async def execute(
-        self, *commands: Command, saved: bool = False, seconds: float = QUICK_SECONDS
-    ) -> Any:
-        """With `saved`, raises `UnsavedError` unless the change has reached Redis's file."""
+    async def confirm(self) -> None:
+        """Redis answers even if writing its file then fails, but it refuses the next PING."""
+        await self.execute(("PING",))
+
+    async def execute(self, *commands: Command, seconds: float = QUICK_SECONDS) -> Any:
         try:
             async with asyncio.timeout(seconds), self._room:
                 try:
-                    return await self._exchange(commands, saved, fresh=not self._idle)
+                    replies = await self._exchange(commands, fresh=not self._idle)
                 except redis.ConnectionError:
-                    return await self._exchange(commands, saved, fresh=True)
+                    replies = await self._exchange(commands, fresh=True)
+            return _outcome(replies)
         except (redis.RedisError, OSError) as error:
             raise_translated(error)
 
-    async def _exchange(self, commands: Sequence[Command], saved: bool, *, fresh: bool) -> Any:
+    async def _exchange(self, commands: Sequence[Command], *, fresh: bool) -> list[Any]:
         """A link that fails or is cancelled midway is dropped, as a reply may still be due."""
-        link = self.new_link() if fresh else self._idle.pop()
+        link, replies = self.new_link() if fresh else self._idle.pop(), []
         try:
-            await link.send_packed_command(link.pack_commands(commands), False)
-            replies = [await _read(link) for _ in commands]
-            # Redis answers even if writing its file then fails, but it refuses the next PING.
-            if saved:
-                await link.send_packed_command(_PING, False)
-            receipt = await _read(link) if saved else None
+            # hiredis is far quicker, but would copy the large values that come before a script.
+            lone: Any = commands[0] if len(commands) == 1 else None
+            packed = [hiredis.pack_command(lone)] if lone else link.pack_commands(commands)
+            await link.send_packed_command(packed, False)
+            for _ in commands:
+                try:
+                    replies.append(await link.read_response())
+                except redis.ResponseError as refusal:
+                    replies.append(refusal)
         except BaseException:
             await link.disconnect(nowait=True)
             raise
         self._idle.append(link)
-        outcome = _outcome(replies)
-        if isinstance(receipt, Exception):
-            try:
-                raise_translated(receipt)
-            except DiskFullError as error:
-                raise UnsavedError(str(error)) from receipt
-        return outcome
-
-
-async def _read(link: Any) -> Any:
-    try:
-        return await link.read_response()
-    except redis.ResponseError as refusal:
-        return refusal
+        return replies

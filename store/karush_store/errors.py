@@ -17,10 +17,6 @@ class DiskFullError(StoreFullError):
     """Redis cannot write its file. It still answers what only reads."""
 
 
-class UnsavedError(DiskFullError):
-    """Redis made the change, and then could not write it. It keeps trying."""
-
-
 class IncompatibleStoreError(StoreUnavailableError):
     """The store was written by a later version, or the server is too old or wrongly set up."""
 

@@ -15,7 +15,6 @@ from karush_store.errors import (
     NotFoundError,
     StoreUnavailableError,
     SubmissionRefusedError,
-    UnsavedError,
 )
 from karush_store.health import BULK_LIMIT, Findings, ServerInfo, Workers, examine, needed_commands
 from karush_store.notifications import Notifications
@@ -54,6 +53,8 @@ class Receipt(NamedTuple):
     id: str
     is_new: bool
     job: JobRecord | None
+    is_batch: bool
+    has_idempotency_key: bool
 
 
 class JobStore:
@@ -71,6 +72,7 @@ class JobStore:
     async def submit(
         self, owner: str, submission: Submission, idempotency: Idempotency | None, max_queued: int
     ) -> Receipt:
+        """Pass the receipt to `confirm` before saying that the work is accepted."""
         header = {
             "retention": self._retention,
             "max_queued": max_queued,
@@ -89,27 +91,26 @@ class JobStore:
         if submission.shared_problem is not None:
             problems.append(staging.argument(submission.shared_problem))
         seconds = QUICK_SECONDS + submission.size / _LEAST_BYTES_A_SECOND
-        try:
-            verdict, subject, *record = await self._connection.run(
-                "submit",
-                orjson.dumps(header),
-                *problems,
-                staging=staging,
-                saved=True,
-                seconds=seconds,
-            )
-        except UnsavedError:
-            # With a key, the caller's next try takes the job up instead.
-            if not idempotency:
-                self._withdrawals.add(
-                    task := asyncio.create_task(self._withdraw(owner, submission))
-                )
-                task.add_done_callback(self._withdrawals.discard)
-            raise
+        verdict, subject, *record = await self._connection.run(
+            "submit", orjson.dumps(header), *problems, staging=staging, seconds=seconds
+        )
         if verdict not in (b"accepted", b"repeated"):
             raise SubmissionRefusedError(verdict.decode(), subject.decode())
         job = JobRecord(as_dict(record[0])) if record and record[0] else None
-        return Receipt(subject.decode(), verdict == b"accepted", job)
+        return Receipt(
+            subject.decode(), verdict == b"accepted", job, submission.is_batch, bool(idempotency)
+        )
+
+    async def confirm(self, owner: str, receipt: Receipt) -> None:
+        """Raises `DiskFullError` unless the submission has reached Redis's file."""
+        try:
+            await self._connection.confirm()
+        except DiskFullError:
+            # With a key, the caller's next try takes the work up instead.
+            if not receipt.has_idempotency_key:
+                self._withdrawals.add(task := asyncio.create_task(self._withdraw(owner, receipt)))
+                task.add_done_callback(self._withdrawals.discard)
+            raise
 
     async def job(self, owner: str, job_id: str) -> JobRecord:
         """The job with its result."""
@@ -188,17 +189,21 @@ class JobStore:
             await self._locate(owner, job_id, "history")
 
     async def cancel(self, owner: str, job_id: str) -> None:
-        await self._on_job("cancel", owner, job_id, saved=True)
+        await self._on_job("cancel", owner, job_id)
+        await self._connection.confirm()
 
     async def delete(self, owner: str, job_id: str) -> None:
-        await self._on_job("delete", owner, job_id, saved=True)
+        await self._on_job("delete", owner, job_id)
+        await self._connection.confirm()
 
     async def cancel_batch(self, owner: str, batch_id: str) -> None:
         await self._on_each_job("cancel", owner, batch_id)
+        await self._connection.confirm()
 
     async def delete_batch(self, owner: str, batch_id: str) -> None:
         await self._on_each_job("delete", owner, batch_id)
-        await self._connection.run("delete_batch", owner, batch_id, saved=True)
+        await self._connection.run("delete_batch", owner, batch_id)
+        await self._connection.confirm()
 
     async def settle_owners(self, quotas: dict[str, int], heirs: dict[str, str]) -> None:
         """Set how many jobs each owner may run, and give each former owner's jobs to its heir."""
@@ -227,7 +232,7 @@ class JobStore:
             bulk_limit = await self._connection.execute(BULK_LIMIT)
         findings = examine(denied, ServerInfo(info), bulk_limit, upload_bytes)
         if not findings.faults:
-            await self._connection.execute(("PING",))
+            await self._connection.confirm()
         return findings
 
     async def due_webhooks(
@@ -241,13 +246,13 @@ class JobStore:
     async def settle_webhook(self, job_id: str, state: str, pause_seconds: float) -> None:
         await self._connection.run("settle_webhook", job_id, state, milliseconds(pause_seconds))
 
-    async def _withdraw(self, owner: str, submission: Submission) -> None:
+    async def _withdraw(self, owner: str, receipt: Receipt) -> None:
         """Remove what was refused but is in Redis's memory, once Redis takes changes again."""
-        delete = self.delete_batch if submission.is_batch else self.delete
+        delete = self.delete_batch if receipt.is_batch else self.delete
         with suppress(NotFoundError):
             while True:
                 with suppress(StoreUnavailableError):
-                    return await delete(owner, submission.id)
+                    return await delete(owner, receipt.id)
                 await asyncio.sleep(_WITHDRAW_SECONDS)
 
     async def _on_each_job(self, script: str, owner: str, batch_id: str) -> None:
@@ -255,10 +260,10 @@ class JobStore:
         job_ids = (await self.batch(owner, batch_id)).job_ids[::-1]
         for start in range(0, len(job_ids), _JOBS_AT_ONCE):
             part = job_ids[start : start + _JOBS_AT_ONCE]
-            await self._connection.run(script, owner, *part, saved=True)
+            await self._connection.run(script, owner, *part)
 
-    async def _on_job(self, script: str, owner: str, *arguments: str, saved: bool = False) -> Any:
-        reply = await self._connection.run(script, owner, *arguments, saved=saved)
+    async def _on_job(self, script: str, owner: str, *arguments: str) -> Any:
+        reply = await self._connection.run(script, owner, *arguments)
         if reply is None:
             raise NotFoundError("job")
         return reply

@@ -1,6 +1,5 @@
 """Nothing accepted is lost: a full disk or store, damaged files, copies and backups."""
 
-import resource
 import shlex
 import shutil
 import subprocess
@@ -11,7 +10,6 @@ import psutil
 import pytest
 import redis
 
-from karush_service.serve import journal
 from tests.harness import KARUSH, Service, environment, eventually, is_running
 from tests.service.support import (
     QUICK,
@@ -38,16 +36,6 @@ def karush(*words, **settings):
     )
 
 
-def commands_file(data_dir):
-    return max((data_dir / journal.FOLDER).glob("*.incr.aof"))
-
-
-def fill_disk(service):
-    """To Redis, a limit on the size of its files is a full disk."""
-    size = commands_file(service.data_dir).stat().st_size
-    service.part("redis").rlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
-
-
 @contextmanager
 def suspended(process):
     process.suspend()
@@ -69,19 +57,21 @@ def serving(team, data_dir):
         other.kill()
 
 
-def test_a_full_disk_refuses_jobs_and_reading_goes_on(team):
+@pytest.mark.parametrize("wait", [0, 60])
+def test_a_full_disk_refuses_jobs_and_reading_goes_on(team, wait):
     http = team.http
     finished = solved(http, QUICK)
     batch = http.post("/v1/batches?wait=60", json={"requests": [QUICK]}).json()
-    running = iterating(http, submit(http, slow(2)))["id"]
+    running = iterating(http, submit(http, slow(1)))["id"]
     before = listed(http)
     # With nothing else writing, the submission is the first to find the disk full.
     with ExitStack() as stack:
         for process in (team.part("worker"), *team.solvers()):
             stack.enter_context(suspended(process))
-        fill_disk(team)
+        team.fill_disk()
         for _ in range(2):
-            assert "disk" in refusal(http.post("/v1/jobs", json=QUICK), 503, "store_full")["detail"]
+            response = http.post(f"/v1/jobs?wait={wait}", json=QUICK)
+            assert "disk" in refusal(response, 503, "store_full")["detail"]
     assert "disk" in refusal(http.get("/readyz"), 503, "store_full")["detail"]
     refusal(http.delete(f"/v1/jobs/{finished['id']}"), 503, "store_full")
     assert read(http, finished["id"]) == finished
@@ -91,7 +81,7 @@ def test_a_full_disk_refuses_jobs_and_reading_goes_on(team):
     for path in paths + [f"/v1{job}/{tail}" for tail in tails]:
         assert http.get(path).status_code == 200, path
 
-    team.part("redis").rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    team.free_disk()
     assert ended(http, running)["state"] == "finished"
     eventually(lambda: listed(http) == before)
     assert solved(team.ready().http, QUICK)["status"] == "optimal"
@@ -99,7 +89,7 @@ def test_a_full_disk_refuses_jobs_and_reading_goes_on(team):
 
 def test_whatever_was_accepted_as_the_disk_filled_outlives_a_restart(team):
     accepted = [submit(team.http, QUICK)]
-    fill_disk(team)
+    team.fill_disk()
     while (response := team.http.post("/v1/jobs", json=QUICK)).is_success:
         accepted.append(response.json()["id"])
     team.part("redis").kill()
@@ -115,7 +105,7 @@ def test_a_damaged_tail_is_repaired_with_the_original_kept_and_the_loss_logged(t
     with suspended(psutil.Process(team.process.pid)):
         (server := team.part("redis")).kill()
         eventually(lambda: not is_running(server))
-        content = (file := commands_file(team.data_dir)).read_bytes()
+        content = (file := team.commands_file()).read_bytes()
         file.write_bytes(
             damaged := content[: content.index(f"job:{lost}".encode()) + 40] + bytes(zeros)
         )
@@ -133,7 +123,7 @@ def test_a_damaged_copy_of_a_live_folder_harms_nothing_and_gets_a_command_that_w
     broken = solved(team.http, QUICK)["id"]
     family, copy = team.family(), tmp_path / "a copy"
     shutil.copytree(team.data_dir, copy, ignore=shutil.ignore_patterns("*.sock"))
-    content = (file := commands_file(copy)).read_bytes()
+    content = (file := copy / team.commands_file().relative_to(team.data_dir)).read_bytes()
     at = content.index(broken.encode())
     file.write_bytes(content[:at] + bytes(200) + content[at + 200 :])
 

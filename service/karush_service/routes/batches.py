@@ -31,6 +31,7 @@ BatchId = Annotated[str, Path(description="The batch's id.")]
 async def submit_batch(request: Request, wait: Wait = 0) -> Response:
     """Submit one problem with many sets of data, or many requests. All are accepted, or none."""
     receipt = await submit(request, await intake_of(request).batch(request))
+    await store_of(request).confirm(caller_of(request), receipt)
     batch = await _read(request, receipt.id, wait)
     status = 200 if batch.ended and (wait or not receipt.is_new) else 202
     return submitted(request, batch.json(), status, f"/v1/batches/{batch.id}")

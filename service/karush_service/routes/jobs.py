@@ -28,6 +28,10 @@ from karush_store.records import JobRecord, Submission
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
+# A job that ends this soon needs no confirming: Redis takes no change after one that it has failed
+# to write, so the submission was written before the job could start.
+_UNCONFIRMED_SECONDS = 1.0
+
 
 @router.post("", **openapi.submission(Job, openapi.JOB_BODY))
 async def submit_job(request: Request, wait: Wait = 0) -> Response:
@@ -88,14 +92,17 @@ async def _read(request: Request, job_id: str, wait: float) -> JobRecord:
 
 
 async def _accept(request: Request, submission: Submission, wait: float) -> Response:
-    store = store_of(request)
+    store, caller = store_of(request), caller_of(request)
     # Watching first means that the new job need not be read until it has ended.
     with store.notifications.watch(submission.id) as watch:
-        job_id, _, job = await submit(request, submission)
+        receipt = await submit(request, submission)
         submission.jobs.clear()  # The problem may be large, and the wait long.
-        if job is None:
-            job = await _read(request, job_id, wait)
-        elif wait:
-            read = partial(store.job, caller_of(request), job_id)
-            job = await until_ended(request, watch, read, wait)
-    return submitted(request, job.json(), 200 if job.ended else 202, f"/v1/jobs/{job_id}")
+        job, read = receipt.job, partial(store.job, caller, receipt.id)
+        if job and wait:
+            job = await until_ended(request, watch, read, min(wait, _UNCONFIRMED_SECONDS))
+            wait = max(0, wait - _UNCONFIRMED_SECONDS)
+    if not (job and job.ended):
+        await store.confirm(caller, receipt)
+        if wait or not job:
+            job = await _read(request, receipt.id, wait)
+    return submitted(request, job.json(), 200 if job.ended else 202, f"/v1/jobs/{receipt.id}")

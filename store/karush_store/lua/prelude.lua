@@ -23,7 +23,10 @@ local MAX_CRASHES = 3
 local MAX_NUDGES = 8
 
 local function key(kind, name, part)
-  return 'karush:' .. kind .. (name and ':' .. name or '') .. (part and ':' .. part or '')
+  if part then
+    return 'karush:' .. kind .. ':' .. name .. ':' .. part
+  end
+  return name and 'karush:' .. kind .. ':' .. name or 'karush:' .. kind
 end
 
 local stored_version = tonumber(call('GET', key('format_version')))
