@@ -2,10 +2,14 @@
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from karush.analysis.extras import analyse
+from karush.analysis.searched import verify_by_search
+from karush.analysis.verify import has_pinned_values, verify
 from karush.auto.infeasibility import look_for_a_contradiction, smallest_conflict
 from karush.auto.strategy import solve_automatically
 from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
@@ -16,7 +20,7 @@ from karush.core.interrupts import seconds_left, watching
 from karush.core.iterate import Iterate
 from karush.core.limits import Limits
 from karush.core.problem import Problem
-from karush.core.result import Certificate, Iteration, Result, Weights
+from karush.core.result import Certificate, EntryNames, Iteration, Result, Weights
 from karush.driver.loop import Driver
 from karush.driver.messages import explain
 from karush.driver.named import run_named
@@ -24,7 +28,7 @@ from karush.driver.outcome import Outcome
 from karush.readers import Source, read
 from karush.reformulations.fixed import without_infinite_slopes
 from karush.search.strategy import needs_search, search
-from karush.settings import Auto, Options
+from karush.settings import Auto, Options, Verify
 
 _DEFAULT_LIMITS = Limits()
 # Reading may overrun the time limit by this many seconds, so that there is a point to return.
@@ -58,18 +62,23 @@ def solve(
     with watching(deadline, cancelled), np.errstate(all="ignore"):
         model = read(problem, relax_integers=options.relax_integers, limits=limits)
         # The methods for an LP or a QP pass over fixed variables by themselves.
-        if pins := None if model.functions.is_quadratic else find_pins(model):
+        pins = None if model.functions.is_quadratic else find_pins(model)
+        if pins and has_pinned_values(model, pins, options):
             model = without_infinite_slopes(model, pins)
         record, start = on_iteration or history.append, _start(model, warm_start)
+        start = start if start.warm else _with_hinted_prices(model, start, options)
         with watching(time.perf_counter() + seconds_left() - _READING_GRACE):
+            verdict = None
             if needs_search(model, options):
-                verdict = search(model, options, start, record, started)
-                result = verdict.amended(_result(verdict.outcome, history))
-                iterations = verdict.iterations
+                run = verify_by_search if isinstance(options.method, Verify) else search
+                verdict = run(model, options, start, record, started)
+                outcome, iterations = verdict.outcome, verdict.iterations
             else:
                 driver = Driver(model, pins, options, record, started)
-                result = _result(_run(driver, options, start), history)
-                iterations = driver.iteration
+                outcome, iterations = _run(driver, options, start), driver.iteration
+            extras = analyse(model, outcome, options)
+            result = replace(_result(outcome, history), **extras)
+            result = verdict.amended(result) if verdict else result
     result.stats = {
         "iterations": max(iterations, 0),
         "seconds": time.perf_counter() - started,
@@ -78,6 +87,8 @@ def solve(
 
 
 def _run(driver: Driver, options: Options, start: Iterate) -> Outcome:
+    if isinstance(options.method, Verify):
+        return verify(driver, options.method)
     if isinstance(options.method, Auto):
         return solve_automatically(driver, start)
     outcome = run_named(driver, options.method, start)
@@ -101,11 +112,28 @@ def _start(problem: Problem, earlier: Result | Mapping[str, Any] | None) -> Iter
     return Iterate(problem.clip(np.where(matched, x, problem.start)), y, z, warm=True)
 
 
+def _with_hinted_prices(problem: Problem, start: Iterate, options: Options) -> Iterate:
+    if problem.hints.prices is None:
+        return start
+    if not options.start_multipliers:
+        problem.warnings.append(
+            "Starting values of the multipliers were passed over; start_multipliers uses them."
+        )
+        return start
+    y, z = problem.hints.prices
+    return Iterate(start.x, problem.sense * y, problem.sense * z, warm=True)
+
+
 def _named(problem: Problem, y: Floats, z: Floats) -> Weights:
     return {
         "constraints": problem.constraint_names.split(y),
         "bounds": problem.variable_names.split(z),
     }
+
+
+def _entry_names(problem: Problem) -> EntryNames | None:
+    variables, constraints = problem.variable_names.entries, problem.constraint_names.entries
+    return {"variables": variables, "constraints": constraints or []} if variables else None
 
 
 def _certificate(outcome: Outcome) -> Certificate:
@@ -143,4 +171,5 @@ def _result(outcome: Outcome, history: list[Iteration]) -> Result:
         warnings=problem.warnings,
         history=history,
         expressions=problem.expressions(audit.x) if problem.expressions else {},
+        entry_names=_entry_names(problem),
     )

@@ -8,7 +8,7 @@ Json = dict[str, Any]
 State = Literal["queued", "running", "finished", "failed", "cancelled"]
 Status = Literal[
     "optimal", "saddle_point", "infeasible", "locally_infeasible", "unbounded", "stalled",
-    "iteration_limit", "time_limit", "cancelled", "evaluation_error",
+    "iteration_limit", "time_limit", "cancelled", "evaluation_error", "not_optimal",
 ]  # fmt: skip
 # A name maps to a number, to nested lists of numbers, or to a dict keyed by labels.
 Named = dict[str, Any]
@@ -35,6 +35,28 @@ class Search(TypedDict):
     bound: float | None
     gap: float | None
     nodes: int
+
+
+class EntryNames(TypedDict):
+    variables: list[str]
+    constraints: list[str]
+
+
+class Sensitivity(TypedDict):
+    objective: Any
+    variables: Named
+
+
+class Ranges(TypedDict):
+    costs: Named
+    sides: Named
+
+
+class Statistics(TypedDict):
+    standard_errors: Named
+    covariance: list[list[float | None]] | None
+    residual_deviation: float | None
+    degrees_of_freedom: int
 
 
 class Failure(TypedDict):
@@ -96,6 +118,10 @@ class Result(Model):
     stats: Stats
     warnings: list[str]
     expressions: Named = field(default_factory=dict, repr=False)
+    sensitivity: dict[str, Sensitivity] | None = field(default=None, repr=False)
+    ranges: Ranges | None = field(default=None, repr=False)
+    statistics: Statistics | None = field(default=None, repr=False)
+    entry_names: EntryNames | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,9 @@ def _numbers(given: Any, shape: Shape) -> Floats | None:
 class Names:
     """Named blocks, in order. A block's shape is () for a single number."""
 
+    # A name for each entry, where a file gives those beside its one block.
+    entries: list[str] | None = None
+
     def __init__(self, names: Sequence[str], shapes: Sequence[Shape | Keyed] | None = None) -> None:
         """Without `shapes`, every name stands for one number."""
         self.names = names

@@ -9,6 +9,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, Mask, kernel
 from karush.core.discrete import Discrete
+from karush.core.hints import Hints
 from karush.core.names import Names
 from karush.core.sparse import Matrix, Pattern
 
@@ -79,6 +80,7 @@ class Problem:
     discrete: Discrete | None = None
     # Gives the values of the caller's named expressions at a point.
     expressions: Callable[[Floats], dict[str, Any]] | None = None
+    hints: Hints = field(default_factory=Hints)
 
     def __post_init__(self) -> None:
         self.lower, self.upper = _sides(self.lower, self.upper)

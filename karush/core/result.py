@@ -16,6 +16,7 @@ Status = Literal[
     "time_limit",
     "cancelled",
     "evaluation_error",
+    "not_optimal",
 ]
 SecondOrder = Literal["sufficient", "necessary", "violated", "unchecked"]
 
@@ -23,6 +24,7 @@ SecondOrder = Literal["sufficient", "necessary", "violated", "unchecked"]
 Named = dict[str, Any]
 # Any other float can be infinite or NaN, which the API gives as `null`.
 Finite = Annotated[float, "finite"]
+Table = Annotated[Floats, "two dimensions"]
 
 
 class Weights(TypedDict):
@@ -98,6 +100,46 @@ class Iteration(TypedDict):
     """The flat multipliers of the bounds, with `history: "iterates"`."""
 
 
+class EntryNames(TypedDict):
+    """The model's own names for the entries of an .nl file's arrays."""
+
+    variables: list[str]
+    """For each entry of `x`."""
+    constraints: list[str]
+    """For each entry of `c`."""
+
+
+class Sensitivity(TypedDict):
+    """Derivatives of the answer by one entry of `data`. One that does not exist is `null`."""
+
+    objective: Any
+    """Of the optimal objective, shaped like the data."""
+    variables: Named
+    """By the variable's name, shaped as the variable and then the data."""
+
+
+class Ranges(TypedDict):
+    """The `[least, greatest]` change that keeps an LP's optimal basis; `null` for no limit."""
+
+    costs: Named
+    """Of each variable's coefficient in the objective, laid out like `variables`."""
+    sides: Named
+    """Of each constraint's right side, laid out like `constraints`."""
+
+
+class Statistics(TypedDict):
+    """How well the data determine the parameters of a least-squares fit."""
+
+    standard_errors: Named
+    """Laid out like `variables`; `null` for one that a bound holds or the data do not determine."""
+    covariance: Table | None
+    """A row and a column for each entry of `variables`, in order; `null` for a large fit."""
+    residual_deviation: float
+    """The root of the sum of squares over the degrees of freedom."""
+    degrees_of_freedom: int
+    """The number of residuals, less that of the parameters that they determine."""
+
+
 @dataclass
 class Certificate:
     """The KKT residuals of the answer as returned, on the problem as submitted."""
@@ -170,6 +212,14 @@ class Result:
     """A row for each iteration."""
     expressions: Named = field(default_factory=dict)
     """The values of the problem's named expressions, shaped like `variables`."""
+    sensitivity: dict[str, Sensitivity] | None = None
+    """For each name in `options.sensitivity`, how the answer changes with that data."""
+    ranges: Ranges | None = None
+    """With `options.ranges`, how far each cost and side of an LP may change."""
+    statistics: Statistics | None = None
+    """With `options.statistics`, the standard errors and covariance of a fit."""
+    entry_names: EntryNames | None = None
+    """For an .nl file that was sent with its names, those of the entries of `x` and `c`."""
 
     def to_dict(self) -> dict[str, Any]:
         """The `result` of the HTTP API: no history, and arrays are still NumPy's."""

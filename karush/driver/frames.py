@@ -53,15 +53,20 @@ class Frames:
 
     @property
     def first(self) -> Frame:
+        if (sizes := self._problem.hints.sizes) is not None:
+            return Frame(self._scaled(Units(*sizes)).way, self._natural)
         return self.typed if self.is_well_scaled else self.natural
 
     @property
     def second(self) -> Frame:
-        return self.natural if self.is_well_scaled else self.typed
+        is_hinted = self._problem.hints.sizes is not None
+        return self.natural if self.is_well_scaled or is_hinted else self.typed
 
     @property
     def lengths(self) -> Floats:
         """The unit of each variable in the first frame."""
+        if (sizes := self._problem.hints.sizes) is not None:
+            return sizes[0]
         return np.ones(self._problem.n) if self.is_well_scaled else self._natural.variables
 
     @cached_property

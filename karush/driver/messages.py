@@ -65,6 +65,8 @@ def explain(outcome: Outcome, certificate: Certificate) -> str:
                 f"The time limit was reached with {_shortfall(certificate)}; "
                 "raise time_limit, or go on from this point with warm_start."
             )
+        case "not_optimal":
+            return outcome.reason
         case "cancelled":
             return "The solve was cancelled; go on from its best point with warm_start."
 

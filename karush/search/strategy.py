@@ -26,7 +26,7 @@ from karush.search.running import watched
 from karush.search.scaling import library_units
 from karush.search.task import Standing, Task
 from karush.search.verdict import Findings, Verdict, verdict_of
-from karush.settings import Auto, Options
+from karush.settings import Auto, Options, Verify
 
 # The share of the time that is kept for the polish, and the most seconds.
 _POLISH_SHARE, _POLISH_SECONDS = 0.1, 1.0
@@ -41,7 +41,7 @@ def needs_search(problem: Problem, options: Options) -> bool:
     """Raises `UnsuitableMethodError` if it does, and a method was named."""
     if problem.discrete is None and (options.scope == "local" or is_proved_convex(problem)):
         return False
-    if isinstance(options.method, Auto):
+    if isinstance(options.method, Auto | Verify):
         return True
     name = options.model_dump()["method"]["name"]
     if problem.discrete is None:

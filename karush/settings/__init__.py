@@ -1,5 +1,6 @@
 """The options of a solve and each method's settings, declared once for the library and the API."""
 
+from karush.settings.analysis import Verify
 from karush.settings.auto import Auto
 from karush.settings.nlp import (
     AugmentedLagrangian,
@@ -44,4 +45,5 @@ __all__ = [
     "QuadraticPenalty",
     "Slqp",
     "Sqp",
+    "Verify",
 ]

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from karush.settings import auto, nlp, qp
+from karush.settings import analysis, auto, nlp, qp
 from karush.settings.base import MethodSettings, Settings
 
 # Every class of a family that has a `name` is a method's settings.
 METHODS: dict[str, type[MethodSettings]] = {
     settings.model_fields["name"].default: settings
-    for family in (auto, nlp, qp)
+    for family in (auto, nlp, qp, analysis)
     for settings in vars(family).values()
     if "name" in getattr(settings, "model_fields", ())
 }
@@ -46,6 +46,12 @@ class Options(Settings):
     """`global` searches for the best point of all. A problem with integers is always searched."""
     search_gap: float = Field(default=1e-4, ge=0, lt=1)
     """The relative gap between the best point and the bound at which a search stops."""
+    start_multipliers: bool = False
+    """Start warm, from the multipliers that an .nl file holds."""
+    ranges: bool = False
+    """For an LP, give the change in each cost and each side that keeps the optimal basis."""
+    statistics: bool = False
+    """For a sum of squares, give the standard errors and the covariance of the variables."""
 
     @field_validator("method", mode="before", json_schema_input_type=_MethodName | _TaggedMethod)
     @classmethod

@@ -18,7 +18,11 @@ from karush_schemas.base import Response
 Model = TypeVar("Model", bound=Response)
 
 # What stands in JSON for a type of the library's. Each model below adds itself.
-_IN_JSON: dict[Any, Any] = {float: float | None, Floats: list[float | None]}
+_IN_JSON: dict[Any, Any] = {
+    float: float | None,
+    Floats: list[float | None],
+    library.Table: list[list[float | None]],
+}
 
 
 def _in_json(annotation: Any) -> Any:
@@ -89,6 +93,22 @@ class Certificate(Response): ...
 
 @_fields_of(library.Stats)
 class Stats(Response): ...
+
+
+@_fields_of(library.EntryNames)
+class EntryNames(Response): ...
+
+
+@_fields_of(library.Sensitivity)
+class Sensitivity(Response): ...
+
+
+@_fields_of(library.Ranges)
+class Ranges(Response): ...
+
+
+@_fields_of(library.Statistics)
+class Statistics(Response): ...
 
 
 @_fields_of(library.Iteration)

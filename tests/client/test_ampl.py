@@ -89,8 +89,11 @@ def test_every_option_reaches_the_service(solver, client):
         "relax_integers": True,
         "scope": "local",
         "search_gap": 0.01,
+        "start_multipliers": True,
     }
-    assert set(options) == {*Options.model_fields, "warm_start"} <= set(KEYWORDS)
+    # A .sol file has no place for these.
+    analyses = {"sensitivity", "sensitivity_variables", "ranges", "statistics"}
+    assert set(options) == {*Options.model_fields, "warm_start"} - analyses <= set(KEYWORDS)
     model = hs71()
     model.x[0].setlb(1.1)
     outcome = solver.solve(model, options=options | {"method": "sqp", "method.hessian": "bfgs"})

@@ -18,6 +18,7 @@ KEYWORDS = {
     "relax_integers": "1 treats integer variables as continuous",
     "scope": "global searches for the best point of all (default local)",
     "search_gap": "the relative gap at which a search stops (default 1e-4)",
+    "start_multipliers": "1 starts warm, from the multipliers in the .nl file",
     "outlev": "0 prints no table of iterations",
     "url": "the service (default KARUSH_URL); the key is read from KARUSH_API_KEY",
     "wantsol": "1 writes the .sol file without -AMPL",

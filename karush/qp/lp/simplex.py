@@ -90,6 +90,22 @@ class LinearProgram:
         _, exists, ray = self._highs.getDualRay()
         return np.array(ray) if exists else None
 
+    def ranges(self, problem: QuadraticProblem) -> tuple[Floats, Floats] | None:
+        """The least and greatest change in each cost, and in each row's side, for this basis."""
+        status, found = self._highs.getRanging()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        costs = np.c_[found.col_cost_dn.value_, found.col_cost_up.value_][: problem.n]
+        costs = costs * self._cost_unit - problem.functions.q[:, None]
+        rows = np.array(self._highs.getSolution().row_value)
+        sides = np.c_[found.row_bound_dn.value_, found.row_bound_up.value_] - rows[:, None]
+        # For a row that is basic, HiGHS answers another question.
+        basic = highspy.HighsBasisStatus.kBasic
+        is_basic = np.array([each == basic for each in self._highs.getBasis().row_status], np.bool_)
+        sides[is_basic] = np.c_[rows - problem.row_upper, rows - problem.row_lower][is_basic]
+        # Rounding may leave a limit of 0 on the wrong side of it.
+        return costs.clip([-np.inf, 0], [0, np.inf]), sides.clip([-np.inf, 0], [0, np.inf])
+
     def figures(self) -> dict[str, Any]:
         """What the last solve did."""
         info = self._highs.getInfo()

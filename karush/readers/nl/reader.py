@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
+from karush.core.arrays import Floats
 from karush.core.errors import InvalidProblemError
 from karush.core.limits import Limits
-from karush.core.names import Names
 from karush.core.problem import Problem
 from karush.expression import Graph, Operator, TapeFunctions
 from karush.expression.graph import empty_arrays, too_many_nodes
 from karush.readers.nl import scanner, segments
+from karush.readers.nl.annotations import HINT_SUFFIXES, hints_of, names_of, without_names
 from karush.readers.nl.discrete import SET_SUFFIXES, discrete_parts
 from karush.readers.nl.expressions import MISSING, NoRoom, UnsupportedOperator
 from karush.readers.nl.header import Header, read_header
@@ -18,6 +19,7 @@ from karush.readers.nl.opcodes import REFUSED
 from karush.readers.scanning import Cursor, Fault
 
 MOST_SUFFIXES = 1000
+_USED_SUFFIXES = SET_SUFFIXES | HINT_SUFFIXES
 SHORTEST_RECORD = len(b"v0\n")
 
 
@@ -40,6 +42,7 @@ def read_nl(content: bytes, limits: Limits) -> Problem:
 
 
 def _read(content: bytes, cursor: Cursor, limits: Limits) -> Problem:
+    content, names = without_names(content)
     data = np.frombuffer(content, np.uint8)
     header = read_header(data, cursor, limits)
     n, m = header.variables, header.constraints
@@ -57,13 +60,14 @@ def _read(content: bytes, cursor: Cursor, limits: Limits) -> Problem:
     lower, upper, start = np.empty(n + m), np.empty(n + m), np.zeros(n)
     stack, tally = np.empty(3 * room + 3, np.int32), np.zeros(segments.TALLY_FIELDS, np.int64)
     suffixes: list[str] = []
-    suffix, of_sets = np.zeros(n), {}
+    duals, suffix = np.zeros(m), np.zeros(n + m + 1)
+    kept: dict[str, Floats] = {}
     while name := segments.read_segments(
-        data, cursor, arrays, stack, named, parts, lower, upper, start, suffix, tally
+        data, cursor, arrays, stack, named, parts, lower, upper, start, duals, suffix, tally
     ):
         suffixes.append(content[name : tally[segments.SUFFIX]][:40].decode("latin-1"))
-        if suffixes[-1] in SET_SUFFIXES:
-            of_sets[suffixes[-1]] = suffix.copy()
+        if suffixes[-1] in _USED_SUFFIXES:
+            kept[suffixes[-1]] = np.where(suffix != 0, suffix, kept.get(suffixes[-1], 0.0))
         suffix[:] = 0.0
         if len(suffixes) > MOST_SUFFIXES:
             raise InvalidProblemError(f"The file has more than {MOST_SUFFIXES:,} suffixes.")
@@ -79,6 +83,7 @@ def _read(content: bytes, cursor: Cursor, limits: Limits) -> Problem:
     )
     sense = -1 if seen[segments.MAXIMISE] else 1
     objective = parts.item(m, 0) if header.objectives else n
+    variable_names, constraint_names = names_of(names, n, m)
     return Problem(
         TapeFunctions(graph, objective, parts[:m, 0], limits, sense),
         lower=lower[:n],
@@ -86,11 +91,12 @@ def _read(content: bytes, cursor: Cursor, limits: Limits) -> Problem:
         row_lower=lower[n:],
         row_upper=upper[n:],
         start=start,
-        variable_names=Names.array("x", n),
-        constraint_names=Names.array("c", m),
+        variable_names=variable_names,
+        constraint_names=constraint_names,
         sense=sense,
-        warnings=_passed_over(header, seen, set(suffixes) - SET_SUFFIXES),
-        discrete=discrete_parts(header, of_sets),
+        warnings=_passed_over(header, set(suffixes) - _USED_SUFFIXES),
+        discrete=discrete_parts(header, {name: values[:n] for name, values in kept.items()}),
+        hints=hints_of(kept, duals, n),
     )
 
 
@@ -130,14 +136,12 @@ def _require_whole(header: Header, seen: list[int]) -> None:
             )
 
 
-def _passed_over(header: Header, seen: list[int], suffixes: set[str]) -> list[str]:
+def _passed_over(header: Header, suffixes: set[str]) -> list[str]:
     warnings = []
     if header.objectives > 1:
         warnings.append(f"The file has {header.objectives:,} objectives; only the first is used.")
     if suffixes:
         warnings.append(f"Suffixes were passed over: {', '.join(sorted(suffixes))}.")
-    if seen[segments.DUALS]:
-        warnings.append("Starting values of the multipliers were passed over.")
     return warnings
 
 

@@ -75,12 +75,14 @@ def read_segments(
     lower: Floats,
     upper: Floats,
     start: Floats,
+    duals: Floats,
     suffix: Floats,
     tally: NDArray[np.int64],
 ) -> int:
     """Read to the end of the file and return 0, or through a suffix and return its name's start.
 
-    The name then ends at `tally[SUFFIX]`, and `suffix` has its values for the variables.
+    The name then ends at `tally[SUFFIX]`, and `suffix` has its values for the variables, the rows
+    and the first objective.
 
     `parts` has the nonlinear and the linear node of each row and then of each objective,
     and `lower` and `upper` the variables' sides and then the rows'.
@@ -138,8 +140,8 @@ def read_segments(
             else:
                 tally[letter] += count
             end_line(data, cursor)
-            of_variables = letter == SUFFIX and kind % REAL_SUFFIX == 0
-            stop = n if letter == START or of_variables else m if letter == DUALS else anything
+            owner = kind % REAL_SUFFIX if letter == SUFFIX else 0 if letter == START else 1
+            stop = anything if letter == COLUMNS or owner > 1 else m if owner else n
             for _ in range(count):
                 index, value = read_index(data, cursor, stop), 0.0
                 if letter == START:
@@ -150,8 +152,12 @@ def read_segments(
                     value = float(read_bits(data, cursor, wide(4)))
                 elif letter != COLUMNS:
                     value = read_real(data, cursor)
-                if of_variables:
-                    suffix[index] = value
+                if letter == DUALS:
+                    duals[index] = value
+                elif letter == SUFFIX and owner < 2:
+                    suffix[index + owner * n] = value
+                elif letter == SUFFIX and owner == 2 and index == 0:
+                    suffix[n + m] = value
                 end_line(data, cursor)
             if name and count:
                 return int(name)

@@ -1,0 +1,1 @@
+"""What else an answer can tell, and the check of someone else's."""
