@@ -33,7 +33,7 @@ def _clause(audit: Audit, nearby: Audit | None) -> str:
     if nearby is not None and nearby.around.size_of(step := nearby.x - audit.x) > tolerance:
         j = int(np.argmax(np.abs(step) / nearby.around.lengths))
         return (
-            f"{problem.variable_names.label(j)} is {audit.x[j]:.10g}, and {nearby.x[j]:.10g} at "
+            f"{problem.variable_names.label(j)} is {audit.x[j]:.10g}, and {nearby.x[j]:.8g} at "
             "the nearest point that meets the KKT conditions"
         )
     prices = np.concatenate([audit.y, audit.z])
