@@ -91,7 +91,8 @@ def _sorted_terms(graph: Arrays, degrees: Indices, root: int) -> tuple[Indices, 
     count, back = 0, end - begin
     for edge in range(begin, end):
         node, weight = operands[edge], factor * weights[edge]
-        if degrees[node] <= 1:
+        # The square of a residual that no variable changes is still one of the squares.
+        if degrees[node] <= 1 and operators[node] != Operator.SQUARE:
             back -= 1
             nodes[back], factors[back] = node, weight
             continue
