@@ -10,6 +10,7 @@ from karush.search.board import Board
 from karush.search.choices import neighbours
 from karush.search.local import LocalSolver
 
+# With integers there is one start fewer, since each takes two solves.
 _BRIEF_STARTS, _BRIEF_SHARE = 3, 0.1
 _LONG_STARTS, _LONG_SHARE = 30, 0.5
 _FOUND_BY = "auto"
@@ -22,7 +23,7 @@ def guess_briefly(local: LocalSolver, board: Board, start: Iterate, *, is_linear
             plain = local.as_it_is(start.x, _FOUND_BY)
             board.offer(local.completed(plain) if start.warm else plain)
         if not is_linear:
-            _try_starts(local, board, start, _BRIEF_STARTS)
+            _try_starts(local, board, start, _BRIEF_STARTS - local.is_discrete)
 
 
 def guess_at_length(local: LocalSolver, board: Board, start: Iterate) -> None:
@@ -45,7 +46,6 @@ def guess_at_length(local: LocalSolver, board: Board, start: Iterate) -> None:
 
 
 def _try_starts(local: LocalSolver, board: Board, first: Iterate, count: int) -> None:
-    """Brief work ends where two starts in a row lead to the same."""
     tried = set()
     for start in local.starts(first, count):
         outcome = local.guess(start)

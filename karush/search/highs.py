@@ -1,12 +1,14 @@
 """The one place that asks HiGHS to branch and bound."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import highspy
 import numpy as np
 
-from karush.core.problem import Problem
+from karush.certificate.units import Units
+from karush.core.arrays import largest
+from karush.core.problem import Problem, QuadraticProblem
 from karush.reformulations.scaled import Scaled
 from karush.search.task import TIGHT, Ending, Run, Standing, Task
 
@@ -21,26 +23,35 @@ _ENDINGS: dict[Any, Ending] = {
     _Status.kSolutionLimit: "node_limit",
 }
 _MOST_NODES = 2**31 - 1
+# HiGHS refuses a larger coefficient, and crashes if it is made to accept one.
+_LARGEST = 1e15
 
 
-def can_take(problem: Problem) -> bool:
+def can_take(problem: Problem, units: Units) -> bool:
     """An LP with integers. HiGHS has no sets or indicators, and caps a semi-continuous bound."""
     discrete, quadratic = problem.discrete, problem.quadratic
     if discrete is None or quadratic is None or not quadratic.is_linear:
         return False
-    return not (discrete.sets or discrete.semi_continuous or discrete.indicators)
+    if discrete.sets or discrete.semi_continuous or discrete.indicators:
+        return False
+    scaled = _scaled(problem, units).functions
+    return max(largest(scaled.A.values), largest(scaled.q)) < _LARGEST
+
+
+def _scaled(problem: Problem, units: Units) -> QuadraticProblem:
+    assert problem.quadratic is not None
+    scaled = Scaled(problem.quadratic, units.variables, units.rows, units.objective).problem
+    return cast(QuadraticProblem, scaled)
 
 
 def load(task: Task) -> Run:
-    given, units = task.problem.quadratic, task.units
-    assert given is not None and given.discrete is not None
-    problem = Scaled(given, units.variables, units.rows, units.objective).problem.quadratic
-    assert problem is not None
+    problem, units = _scaled(task.problem, task.units), task.units
+    assert problem.discrete is not None
     highs = highspy.Highs()
     for name, value in _options(task).items():
         highs.setOptionValue(name, value)
     is_integer = np.zeros(problem.n, np.int32)
-    is_integer[given.discrete.integers] = 1
+    is_integer[problem.discrete.integers] = 1
     cost = np.zeros(problem.n) if task.ignores_objective else problem.functions.q
     (indptr, indices, _), values = problem.functions.A
     by_row, minimize = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
@@ -61,8 +72,6 @@ def _options(task: Task) -> dict[str, bool | int | float | str]:
         "output_flag": False,
         "threads": 1,
         "small_matrix_value": 1e-12,
-        "large_matrix_value": np.inf,
-        "infinite_cost": np.inf,
         "presolve": "on" if task.presolves else "off",
         "time_limit": task.seconds,
         "mip_rel_gap": task.relative_gap,

@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 
 from karush.auto.attempts import Attempt, Attempts
+from karush.auto.polish import polished
 from karush.auto.restarts import centre, cold, scattered
 from karush.auto.strategy import solve_automatically
 from karush.certificate.audit import Audit
@@ -20,6 +21,7 @@ from karush.core.arrays import Floats
 from karush.core.interrupts import checkpoint, seconds_left, watching
 from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Problem
+from karush.core.tolerances import SOLVE_ROUNDING
 from karush.driver.loop import Driver
 from karush.driver.outcome import Outcome, status_of
 from karush.driver.tidy import with_bound_prices
@@ -37,10 +39,10 @@ _RADII = (1.0, 3.0, 10.0, 100.0)
 class LocalSolver:
     """Its solves leave no rows in the history, which shows the search."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: Options, effort: int = 25) -> None:
+        """`effort` is the number of iterations that a guess may take."""
         self.problem, self._options = problem, options
-        # The iterations that a guess may take.
-        self.effort = 25
+        self._effort = effort
         self.is_discrete = problem.discrete is not None
         self._accuracy = Accuracy(options.tolerance, options.tolerance_mode == "absolute")
 
@@ -109,6 +111,14 @@ class LocalSolver:
             )
         return replace(outcome, method=plain.method)
 
+    def refined(self, answer: Outcome) -> Outcome:
+        """A certified answer, taken by Newton's method to the level of rounding."""
+        if answer.audit.error <= SOLVE_ROUNDING:
+            return answer
+        audit = polished(self._driver(answer.audit.problem), answer.audit)
+        is_better = audit.error < answer.audit.error and holds(audit)
+        return replace(answer, audit=audit) if is_better else answer
+
     def ray_from(self, x: Floats) -> Floats | None:
         """A checked ray of the relaxation that keeps every choice of x but the integers."""
         free = with_choices_fixed(self.problem, x, integers_too=False)
@@ -125,7 +135,7 @@ class LocalSolver:
         checkpoint()
         steps = count(1)
         return driver.attempt(
-            InteriorPoint(), start, driver.frames.first, lambda *_: next(steps) > self.effort
+            InteriorPoint(), start, driver.frames.first, lambda *_: next(steps) > self._effort
         )
 
     def _driver(self, problem: Problem, iterations: int | None = None) -> Driver:

@@ -1,11 +1,9 @@
 """The one place that uses SCIP. It is imported by the first search that needs it."""
 
-import ctypes
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Sequence
 from functools import cached_property
 from math import inf, isfinite, nan
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,8 @@ from karush.core.arrays import Floats
 from karush.core.discrete import Discrete, Indicator, SemiContinuous
 from karush.core.interrupts import checkpoint
 from karush.expression import TapeFunctions
-from karush.search.restating import Expression
+from karush.search.restating import Expression, NoRestatement
+from karush.search.silence import Silencer
 from karush.search.task import TIGHT, Ending, Run, Standing, Task
 from karush.search.translation import Form, Translation
 
@@ -32,7 +31,19 @@ _ENDINGS: dict[str, Ending] = {
     "userinterrupt": "stopped",
     "totalnodelimit": "node_limit",
 }
-_INFINITY = 1e20
+_quiet = Silencer(pyscipopt.scip.__file__)
+_INFINITY, _MOST_NODES = 1e20, 2**62
+# A light run is for this many variables and rows at most, and has these limits.
+_SMALL, _LIGHT_NODES, _LIGHT_SECONDS = 1000, 2000, 2.0
+_LIGHT = {
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
+    "heuristics/undercover/freq": -1,
+    "heuristics/subnlp/freqofs": 3,
+    "heuristics/alns/freqofs": 5,
+    "separating/aggregation/freq": -1,
+    "presolving/maxrestarts": 0,
+}
 
 
 def load(task: Task) -> Run:
@@ -53,6 +64,8 @@ class _Model:
         scip.setParams(_parameters(task))
         # Every variable of SCIP's, with its value at the first point.
         self._first: list[tuple[Any, float]] = []
+        # The bound and the nodes of a light run that did not finish.
+        self._earlier = -inf, 0
         discrete = task.problem.discrete or Discrete(np.zeros(0, np.int32))
         self._variables = self._add_variables(set(discrete.integers.tolist()))
         self._at_zero = task.problem.evaluate(np.zeros(task.problem.n))
@@ -81,7 +94,7 @@ class _Model:
         with _quiet():
             try:
                 with standing.interruptible(scip.interruptSolve):
-                    scip.optimizeNogil()
+                    self._optimize(standing)
             except MemoryError:
                 raise
             except Exception:  # SCIP's errors, such as of its LP solver, have no class.
@@ -104,14 +117,35 @@ class _Model:
     def equate(self, left: Expression, right: Expression) -> None:
         self._require(left - right, 0.0, 0.0)
 
+    def _optimize(self, standing: Standing) -> None:
+        """Most small problems are done before SCIP's costly devices pay, so try without them."""
+        scip, task, deadline = self._scip, self._task, time.perf_counter() + self._task.seconds
+        nodes = _MOST_NODES if task.nodes is None else min(task.nodes, _MOST_NODES)
+        is_small = self._problem.n + self._problem.m <= _SMALL
+        if is_small and nodes > _LIGHT_NODES and not task.is_careful:
+            limits = {"limits/time": min(task.seconds / 4, _LIGHT_SECONDS)}
+            scip.setParams(_LIGHT | limits | {"limits/totalnodes": _LIGHT_NODES})
+            scip.optimizeNogil()
+            if standing.must_stop or scip.getStatus() not in ("timelimit", "totalnodelimit"):
+                return
+            self._report(standing, scip.getNSols() > 0)
+            self._earlier = standing.bound, standing.nodes
+            scip.freeTransform()  # The points that were found stay.
+            for name in _LIGHT:
+                scip.resetParam(name)
+        seconds = min(max(deadline - time.perf_counter(), 0.0), _INFINITY)
+        scip.setParams({"limits/time": seconds, "limits/totalnodes": nodes - self._earlier[1]})
+        scip.optimizeNogil()
+
     def _report(self, standing: Standing, has_new_point: bool) -> None:
         scip, units = self._scip, self._units
         if has_new_point:
             best = scip.getBestSol()
             standing.point = units.variables * [best[variable] for variable in self._variables]
         bound = scip.getDualbound()
-        standing.bound = bound * (units.objective if abs(bound) < _INFINITY else inf)
-        standing.nodes = scip.getNTotalNodes()
+        bound *= units.objective if abs(bound) < _INFINITY else inf
+        standing.bound = max(bound, self._earlier[0])
+        standing.nodes = scip.getNTotalNodes() + self._earlier[1]
 
     @cached_property
     def _forms(self) -> list[Form]:
@@ -177,6 +211,8 @@ class _Model:
 
     def _linear(self, columns: Any, coefficients: Floats) -> Any:
         scaled = (coefficients * self._units.variables[columns]).tolist()
+        if not all(abs(a) < _INFINITY for a in scaled):
+            raise NoRestatement("a coefficient of 1e20 or more")
         return Expr(
             {Term(self._variables[j]): a for j, a in zip(columns, scaled, strict=True) if a}
         )
@@ -222,46 +258,8 @@ class _Model:
 
 def _parameters(task: Task) -> dict[str, Any]:
     parameters = {
-        "limits/time": min(task.seconds, _INFINITY),
         "limits/gap": task.relative_gap,
         "limits/absgap": task.absolute_gap / task.units.objective,
-        "limits/totalnodes": -1 if task.nodes is None else min(task.nodes, 2**62),
         "misc/catchctrlc": False,
     }
     return parameters | ({"numerics/feastol": TIGHT} if task.is_careful else {})
-
-
-class _Silencer:
-    """SCIP's errors and its LP solver's warnings get past `hideOutput`, to C's and C++'s streams.
-
-    Redirecting the file descriptor would also swallow what the caller's other threads write.
-    """
-
-    _BAD = 1
-
-    def __init__(self) -> None:
-        self._users, self._lock = 0, Lock()
-        self._native = ctypes.CDLL(pyscipopt.scip.__file__)
-        with suppress(AttributeError):
-            self._native.SCIPmessageSetErrorPrinting(None, None)
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        self._count(1)
-        try:
-            yield
-        finally:
-            self._count(-1)
-
-    def _count(self, change: int) -> None:
-        """Calls `std::cerr.clear(state)`, where the C++ library is GNU's."""
-        with self._lock, suppress(AttributeError, ValueError):
-            self._users += change
-            stream = ctypes.POINTER(ctypes.c_ssize_t).in_dll(self._native, "_ZSt4cerr")
-            # The ABI keeps the offset of a virtual base three words before the table of methods.
-            base = ctypes.c_void_p(ctypes.addressof(stream) + stream[-3])
-            clear = self._native._ZNSt9basic_iosIcSt11char_traitsIcEE5clearESt12_Ios_Iostate
-            clear(base, self._BAD if self._users else 0)
-
-
-_quiet = _Silencer()

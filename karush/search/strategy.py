@@ -35,6 +35,7 @@ _SECONDS_AFTER_A_CANCEL = 0.3
 _SECOND_OPINION_SECONDS = 0.5
 # The library aims a little within the gap, since its point gains by its tolerance.
 _AIM = 0.9
+_LONG_EFFORT = 200
 
 
 def needs_search(problem: Problem, options: Options) -> bool:
@@ -84,7 +85,7 @@ class _Search:
         started: float,
     ) -> None:
         self._problem, self._options, self._units = problem, options, library_units(problem)
-        self._found = Findings("highs" if highs.can_take(problem) else "scip")
+        self._found = Findings("highs" if highs.can_take(problem, self._units) else "scip")
         self._board = Board(problem, options, self._found.by, self._units, record, started)
         self._local = LocalSolver(problem, options)
         # The last is being searched. Of those that are done, only the least bound is kept.
@@ -101,7 +102,11 @@ class _Search:
                     self._search_the_last_part()
             except NoRestatement as lack:
                 found.lack = str(lack)
-                guess_at_length(self._local, board, start)
+                guess_at_length(
+                    LocalSolver(self._problem, self._options, _LONG_EFFORT), board, start
+                )
+            if board.best is not None and board.is_certified:
+                board.best = self._local.refined(board.best)
         except Interrupted as interruption:
             found.stop = interruption.status
         found.bound = self._bound()
