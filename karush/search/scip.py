@@ -88,6 +88,8 @@ class _Model:
 
         def note(_: Any, event: Any) -> None:
             self._report(standing, event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND)
+            if standing.must_stop:  # SCIP forgets an interruption that came before it began.
+                scip.interruptSolve()
 
         events = "BESTSOLFOUND", "DUALBOUNDIMPROVED", "NODEBRANCHED"
         scip.attachEventHandlerCallback(note, [getattr(SCIP_EVENTTYPE, name) for name in events])

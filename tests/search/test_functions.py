@@ -16,9 +16,9 @@ RESTATED = [
     *(f"{name}(2*x - 1)" for name in "asin acos atan asinh atanh tanh softplus sigmoid".split()),  # noqa: SIM905
     *("acosh(1 + x)", "x*log(x)", "x^3.5", "1/(1 + x)", "3^x", "(1 + x)^x", "abs(x - 0.3)"),
     *("max(x, 0.4, 1 - 2*x)", "min(x, 0.4, 2 - 2*x)", "hypot(x, 1 - 3*x)", "huber(4*x - 2, 0.5)"),
-    *("signpow(x - 0.5, 1.5)", "logsumexp(x, -2*x)", "1e9*(1e-6*x)^1.5"),
+    *("signpow(x - 0.5, 1.5)", "logsumexp([x, -2*x])", "1e9*(1e-6*x)^1.5"),
     # exp alone would pass what SCIP takes for infinity.
-    *("tanh(90*x - 5)", "sigmoid(5 - 90*x)", "softplus(90*x)/90", "logsumexp(90*x, 70)/90"),
+    *("tanh(90*x - 5)", "sigmoid(5 - 90*x)", "softplus(90*x)/90", "logsumexp([90*x, 70])/90"),
 ]
 
 

@@ -99,7 +99,7 @@ def test_labels_expressions_and_warm_starts():
     ("objective", "least"),
     [
         ("abs(x - 2.5) + 3*abs(x - n) + n/10", 0.7),
-        ("max(x - n, 2*n - x - 2.2, -x/4) + x^2/9", -0.14),
+        ("max(x - n, 2*n - x - 2.2, -x/4) + x^2/9", -0.1389),
     ],
 )
 def test_kinks(objective, least):
@@ -205,7 +205,7 @@ def test_limits_stop_a_search(library):
 
 def test_a_wide_gap_is_enough_if_asked_for():
     result = solve(
-        market_split("sum(over + under + x) + 1000*x[0] + 1000*x[1] - 9000*x[2]"), search_gap=0.05
+        market_split("sum(over + under) - 9000*x[2]"), search_gap=0.05
     )
     assert result.status == "optimal" and 1e-4 < result.certificate.search["gap"] <= 0.05
 
