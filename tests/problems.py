@@ -1,5 +1,9 @@
 """Small problems with known answers, for the tests of the client, the commands and the pages."""
 
+import numpy as np
+
+from tests.formulas import formula
+
 # The nearest point of a polygon to (1, 2.5) is (1.4, 1.7), with the objective 0.8.
 POLYGON = {
     "type": "formula",
@@ -42,3 +46,11 @@ ENDLESS = {
     "minimize": "sum(100*(x[i+1] - x[i]^2)^2 + (1 - x[i])^2 for i in range(n - 1))",
 }
 ENDLESS_OPTIONS = {"method": "interior_point", "max_iterations": 1_000_000, "time_limit": 120}
+
+
+def market_split(misses):
+    """Easy to find points for, and far too hard to finish."""
+    A = np.random.default_rng(0).integers(0, 100, (6, 50))
+    data, slack = {"A": A.tolist(), "b": (A.sum(axis=1) // 2).tolist()}, {"shape": 6, "lower": 0}
+    variables = {"x": {"shape": 50, "binary": True}, "over": slack, "under": slack}
+    return formula(misses, "A @ x + under - over == b", data=data, **variables)

@@ -8,6 +8,8 @@ ROOT = Path(__file__).parents[2]
 EXPECTED = {
     "compare_methods.py": r"(?s)(optimal +0\.8000.*){10}highs: ",
     "efficient_frontier.py": r"(.*%.*%.*\n){8}.*infeasible",
+    "facility_location.py": r"(?s)optimal: cost (\d+), and none is below \1\nOpen: .*fir costs",
+    "pooling.py": r"(?s)local: profit 400.*global: profit 600, with 3.0%",
     "infeasible_plan.py": r"(?s)bread_order.*cake_order.*oven .*optimal, profit",
     "portfolio.py": r"(?s)optimal \(global\).*Volatility \d",
     "predictive_control.py": r"Final angle -?0\.0",

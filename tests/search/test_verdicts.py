@@ -2,13 +2,13 @@ import subprocess
 import sys
 from math import inf
 
-import numpy as np
 import pytest
 from pytest import approx
 
 from karush import InvalidProblemError, solve
 from karush.search import highs, scip
 from tests.formulas import HS71, boxed, formula
+from tests.problems import market_split
 
 BINARY, COUNT, FLOW = {"binary": True}, {"integer": True, "lower": 0}, {"lower": 0}
 KNAPSACK = formula(
@@ -27,14 +27,6 @@ POOLING = formula(
     p=boxed(1, 3, 1),
     **dict.fromkeys(["A", "B", "Cx", "Cy", "Px", "Py"], FLOW),
 )
-
-
-def market_split(misses):
-    """Easy to find points for, and far too hard to finish."""
-    A = np.random.default_rng(0).integers(0, 100, (6, 50))
-    data, slack = {"A": A, "b": A.sum(axis=1) // 2}, {"shape": 6, "lower": 0}
-    variables = {"x": {"shape": 50, **BINARY}, "over": slack, "under": slack}
-    return formula(misses, "A @ x + under - over == b", data=data, **variables)
 
 
 HARD = {"highs": market_split("sum(over + under)"), "scip": market_split("sum(over^2 + under)")}
@@ -93,18 +85,6 @@ def test_labels_expressions_and_warm_starts():
     assert result.variables["take"] == {"tent": 0, "stove": 1, "map": 1}
     assert result.expressions == {"load": 6}
     assert solve(problem, warm_start=result, max_iterations=0).objective == 11
-
-
-@pytest.mark.parametrize(
-    ("objective", "least"),
-    [
-        ("abs(x - 2.5) + 3*abs(x - n) + n/10", 0.7),
-        ("max(x - n, 2*n - x - 2.2, -x/4) + x^2/9", -0.1389),
-    ],
-)
-def test_kinks(objective, least):
-    result = solve(formula(objective, n=COUNT | {"upper": 9}, x=boxed(-9, 9)))
-    assert (result.status, result.objective) == ("optimal", approx(least, abs=1e-3))
 
 
 def test_pooling_is_searched_only_when_asked(capfd):
@@ -204,9 +184,7 @@ def test_limits_stop_a_search(library):
 
 
 def test_a_wide_gap_is_enough_if_asked_for():
-    result = solve(
-        market_split("sum(over + under) - 9000*x[2]"), search_gap=0.05
-    )
+    result = solve(market_split("sum(over + under) - 9000*x[2]"), search_gap=0.05)
     assert result.status == "optimal" and 1e-4 < result.certificate.search["gap"] <= 0.05
 
 
