@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from karush.auto.last_digits import with_rows_met
 from karush.certificate.audit import Audit
 from karush.certificate.face import Face, NewtonStep
 from karush.certificate.fit import fit_step, least_followed
@@ -65,6 +66,8 @@ def polished(driver: Driver, start: Audit) -> Audit:
         if (is_done and not is_rough(best)) or idle >= _PATIENCE or driver.out_of_iterations:
             break
         checkpoint()
+    if best.fault == "residuals" and (met := with_rows_met(best)) and met.fault is None:
+        return met
     return best
 
 
