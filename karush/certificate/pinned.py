@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from karush.certificate.proofs import linear_rows
-from karush.core.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, Indices, Mask, kernel
 from karush.core.problem import Problem, Sides
 from karush.core.sparse import Arrays
 from karush.core.tolerances import EPSILON
@@ -25,31 +24,40 @@ class Pins(NamedTuple):
 
 
 def find_pins(problem: Problem) -> Pins | None:
-    causes = np.where(problem.lower == problem.upper, BY_BOUNDS, FREE).astype(np.int32)
-    values, rows, signs = problem.lower.copy(), np.zeros(0, np.int32), np.zeros(0)
-    if problem.functions.linear_rows.any():
-        A, row_lower, row_upper = linear_rows(problem)
-        sides = problem.lower, problem.upper, row_lower, row_upper
-        rows, signs = _force(A.arrays, sides, causes, values)
-    return None if causes.max(initial=FREE) == FREE else Pins(causes, values, rows, signs)
+    functions = problem.functions
+    if not np.count_nonzero(functions.linear_rows) + np.count_nonzero(
+        problem.lower == problem.upper
+    ):
+        return None
+    _, constants, _, jacobian = problem.evaluate(np.zeros(problem.n))
+    pins, count = _force(jacobian.arrays, constants, functions.linear_rows, problem.sides)
+    return Pins(*pins) if count else None
 
 
 @kernel
-def _force(matrix: Arrays, sides: Sides, causes: Indices, values: Floats) -> tuple[Indices, Floats]:
+def _force(
+    matrix: Arrays, constants: Floats, linear: Mask, sides: Sides
+) -> tuple[tuple[Indices, Floats, Indices, Floats], int]:
+    """The fields of `Pins`, and a count that is 0 if nothing is pinned."""
     (indptr, indices, entries), (lower, upper, row_lower, row_upper) = matrix, sides
     rows, signs, count = np.empty(len(row_lower), np.int32), np.empty(len(row_lower)), 0
-    settled = causes != FREE
+    causes, values, fixed = np.empty(len(lower), np.int32), lower.copy(), 0
+    for j in range(len(lower)):
+        causes[j] = BY_BOUNDS if lower[j] == upper[j] else FREE
+        fixed += lower[j] == upper[j]
     for _ in range(_ROUNDS):
-        before = count
+        before, settled = count, causes.copy()
         for row in range(len(row_lower)):
-            rest = least = most = terms = 0.0
+            if not linear[row]:
+                continue
+            rest, least, most, terms = constants[row], 0.0, 0.0, 0.0
             free, last, waits = 0, 0, False
             for entry in range(indptr[row], indptr[row + 1]):
                 j, a = indices[entry], entries[entry]
                 if a != 0 and causes[j] != FREE:
                     rest += a * values[j]
                     terms += abs(a * values[j])
-                    waits |= not settled[j]
+                    waits |= settled[j] == FREE
                 elif a != 0:
                     least += a * (lower[j] if a > 0 else upper[j])
                     most += a * (upper[j] if a > 0 else lower[j])
@@ -75,5 +83,4 @@ def _force(matrix: Arrays, sides: Sides, causes: Indices, values: Floats) -> tup
             count += 1
         if count == before:
             break
-        settled = causes != FREE
-    return rows[:count], signs[:count]
+    return (causes, values, rows[:count], signs[:count]), count + fixed

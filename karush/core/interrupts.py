@@ -1,8 +1,7 @@
 """Lets the time limit and cancellation reach inner loops that yield no iterate."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from math import inf
 from typing import Any, Literal
@@ -44,17 +43,21 @@ _watch: ContextVar[tuple[float, Callable[[], bool] | None]] = ContextVar(
 )
 
 
-@contextmanager
-def watching(deadline: float, cancelled: Callable[[], bool] | None = None) -> Iterator[None]:
+class watching:
     """Bound the work inside by a `time.perf_counter` deadline, within any outer bound."""
-    outer_deadline, outer_cancelled = _watch.get()
-    token = _watch.set(
-        (min(deadline - _compiling.seconds, outer_deadline), cancelled or outer_cancelled)
-    )
-    try:
-        yield
-    finally:
-        _watch.reset(token)
+
+    def __init__(self, deadline: float, cancelled: Callable[[], bool] | None = None) -> None:
+        outer_deadline, outer_cancelled = _watch.get()
+        self._bound = (
+            min(deadline - _compiling.seconds, outer_deadline),
+            cancelled or outer_cancelled,
+        )
+
+    def __enter__(self) -> None:
+        self._token = _watch.set(self._bound)
+
+    def __exit__(self, *_: object) -> None:
+        _watch.reset(self._token)
 
 
 def checkpoint() -> None:

@@ -156,6 +156,8 @@ def _optimal(audit: Audit, certificate: Certificate) -> str:
 def _multipliers_are_huge(audit: Audit) -> bool:
     """Whether a nonlinear row's multiplier is vast, in natural terms and beside the gradient."""
     problem, units = audit.problem, audit.units
+    if largest(audit.y * units.rows) <= _HUGE_MULTIPLIER * units.objective:
+        return False
     usual = max(units.objective, largest(audit.evaluation.gradient * audit.around.lengths))
     worth = (audit.y * units.rows)[~problem.functions.linear_rows]
     is_nearly_feasible = audit.residuals.feasibility <= audit.accuracy.tolerance

@@ -13,10 +13,12 @@ _WANDER = 25
 _AT_REST = 1e-4
 
 
-def rank(residuals: Residuals, objective: float, tolerance: float) -> tuple[int, float]:
+def _rank(
+    residuals: Residuals, worst: float, objective: float, tolerance: float
+) -> tuple[int, float]:
     """Orders points: valid ones, then feasible ones by objective, then the least violated."""
-    if residuals.worst <= tolerance:
-        return 0, residuals.worst
+    if worst <= tolerance:
+        return 0, worst
     if not isfinite(objective):
         return 3, 0.0
     if residuals.feasibility > tolerance:
@@ -50,7 +52,7 @@ class Progress:
         gained = fell or worst < 0.5 * self._rank[1]
         self._idle = 0 if self._rank[0] > 0 or gained else self._idle + 1
         settled = worst <= self._accuracy.target and not iterate.unsettled
-        standing = rank(residuals, objective, tolerance)
+        standing = _rank(residuals, worst, objective, tolerance)
         if standing <= self._rank or settled or (fell and worst <= tolerance):
             self.best, self._rank, self._objective = iterate, standing, objective
         if iterate.unsettled:

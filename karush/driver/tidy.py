@@ -50,8 +50,7 @@ def _costs_nothing(rounded: Audit, before: Evaluation, y: Floats) -> bool:
 def with_bound_prices(problem: Problem, x: Floats, y: Floats, accuracy: Accuracy) -> Audit:
     """The multiplier of a variable on its bound is whatever the gradient leaves over."""
     evaluation = problem.evaluate(x)
-    z = evaluation.gradient - evaluation.jacobian.transposed_times(y)
-    _keep_on_bounds(x, problem.lower, problem.upper, z)
+    z = _left_over(x, problem.sides, evaluation.gradient, evaluation.jacobian.transposed_times(y))
     return Audit(problem, x, y, z, accuracy, evaluation)
 
 
@@ -60,14 +59,15 @@ def _roundings(
 ) -> Iterator[tuple[Floats, Floats] | None]:
     """Each distinct x and y. None stands for the iterate as it is."""
     sizes = units.variables, units.rows, units.objective
-    point, zeros = (iterate.x, iterate.y, iterate.z), -1
-    for dust in (0.0, *_DUST_LEVELS):
+    point = iterate.x, iterate.y, iterate.z
+    x, y = _rounded(point, rows, problem.sides, sizes, 0.0)
+    yield x, y
+    yield None
+    for dust in _DUST_LEVELS:
+        before = np.count_nonzero(x) + np.count_nonzero(y)
         x, y = _rounded(point, rows, problem.sides, sizes, dust)
-        if (count := len(x) + len(y) - np.count_nonzero(x) - np.count_nonzero(y)) > zeros:
-            zeros = int(count)
+        if np.count_nonzero(x) + np.count_nonzero(y) < before:
             yield x, y
-        if dust == 0:
-            yield None
 
 
 @kernel
@@ -99,7 +99,9 @@ def _rounded(
 
 
 @kernel
-def _keep_on_bounds(x: Floats, lower: Floats, upper: Floats, z: Floats) -> None:
+def _left_over(x: Floats, sides: Sides, gradient: Floats, pull: Floats) -> Floats:
+    z = np.zeros(len(x))
     for j in range(len(x)):
-        if x[j] != (lower[j] if z[j] > 0 else upper[j]):
-            z[j] = 0.0
+        if x[j] == (sides[0][j] if gradient[j] > pull[j] else sides[1][j]):
+            z[j] = gradient[j] - pull[j]
+    return z

@@ -21,6 +21,8 @@ from karush.expression.rows import Rows
 from karush.expression.steps import run_constant_steps, run_steps
 from karush.expression.tape import make_tape
 
+_NOTHING = np.zeros(0)
+
 
 class TapeFunctions:
     """Implements `karush.core.problem.Functions`. With `sense` −1 the objective is negated.
@@ -55,11 +57,12 @@ class TapeFunctions:
         slots[partials.start - 1], slots[partials], slots[identity] = 2.0, tape.graph.weights, 1.0
         varies[partials], varies[curvatures] = tape.varying_edges, True
         self._first = _Stage(plan, slots, varies, identity.stop)
-        self._slots, self._varies = slots, varies
+        self._varies = varies
 
         self._values = values = np.zeros(len(tape.degrees))
-        self._x, self._roots = values[:n], values[len(values) - m - 1 :]
+        self._x, self._rows = values[:n], values[len(values) - m :]
         self._has_values = self._has_derivatives = False
+        self._use(slots)
 
     @property
     def hessian_pattern(self) -> Pattern:
@@ -67,7 +70,7 @@ class TapeFunctions:
 
     def values(self, x: Floats) -> tuple[float, Floats]:
         self._move_to(x)
-        return self._roots.item(0), self._roots[1:].copy()
+        return self._values.item(-self.tape.roots), self._rows.copy()
 
     def node_values(self, x: Floats) -> Floats:
         """The value of each node of the tape."""
@@ -76,18 +79,22 @@ class TapeFunctions:
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         self._differentiate(x)
-        gradient, columns = np.zeros(len(x)), self._gradients.rows.columns
-        _scatter(self._slots[self._gradient], columns[self._gradient], gradient)
-        return gradient, self._slots[self._jacobian].copy()
+        gradient = np.zeros(len(x))
+        _scatter(*self._gradient_entries, gradient)
+        return gradient, self._slopes.copy()
 
     def hessian(self, x: Floats, objective_weight: float, row_weights: Floats) -> Floats:
-        second = self._second
+        stage, _, entries, weights = self._second
         self._differentiate(x)
         # The constant part was worked out for an objective weight of 1 and no rows.
-        second.stage.reset(self._slots, float(objective_weight))
-        self._slots[second.row_weights] = row_weights
-        second.stage.run(self._slots)
-        return self._slots[second.entries].copy()
+        _run(
+            *stage.arrays,
+            self._slots,
+            float(objective_weight),
+            weights,
+            np.ascontiguousarray(row_weights, np.float64),
+        )
+        return entries.copy()
 
     @cached_property
     def _second(self) -> "_SecondOrder":
@@ -95,26 +102,31 @@ class TapeFunctions:
         plan, n = self._gradients.rows.fork(), len(self._x)
         first_row, weight = plan_hessian(self.tape, self._gradients._replace(rows=plan))
         pattern, entries = plan.pattern(first_row, n, n)
-        known, row_weights = len(self._slots), slice(weight + 1, weight + len(self._roots))
+        known, row_weights = len(self._slots), slice(weight + 1, weight + self.tape.roots)
         slots, varies = np.zeros(plan.end), np.zeros(plan.end, np.bool_)
         slots[:known], varies[:known] = self._slots, self._varies
         slots[weight], varies[row_weights] = 1.0, True
         stage = _Stage(plan, slots, varies, known)
-        self._slots = slots
-        return _SecondOrder(stage, pattern, entries, row_weights)
+        self._use(slots)
+        return _SecondOrder(stage, pattern, slots[entries], slots[row_weights])
+
+    def _use(self, slots: Floats) -> None:
+        """Cut the views once, since on a small problem that costs as much as an evaluation."""
+        tape, gradients, self._slots = self.tape, self._gradients, slots
+        partials, curvatures = slots[gradients.partials], slots[gradients.curvatures]
+        self._sweep = tape.graph, tape.runs, self._values, partials, curvatures
+        self._gradient_entries = slots[self._gradient], gradients.rows.columns[self._gradient]
+        self._slopes = slots[self._jacobian]
 
     def _move_to(self, x: Floats) -> None:
         if _load(np.ascontiguousarray(x, np.float64), self._x) or not self._has_values:
-            partials = self._slots[self._gradients.partials]
-            curvatures = self._slots[self._gradients.curvatures]
-            sweep(self.tape.graph, self.tape.runs, self._values, partials, curvatures)
+            sweep(*self._sweep)
             self._has_values, self._has_derivatives = True, False
 
     def _differentiate(self, x: Floats) -> None:
         self._move_to(x)
         if not self._has_derivatives:
-            self._first.reset(self._slots, 1.0)
-            self._first.run(self._slots)
+            _run(*self._first.arrays, self._slots, 1.0, _NOTHING, _NOTHING)
             self._has_derivatives = True
 
 
@@ -122,28 +134,21 @@ class _Stage:
     """A plan's steps, which fill the slots from `begin` on, starting from what never changes."""
 
     def __init__(self, plan: Rows, slots: Floats, varies: Mask, begin: int) -> None:
-        batches, self._columns = plan.steps, plan.columns
+        batches = plan.steps
         for place, steps in enumerate(batches):
             batches[place] = steps[: run_constant_steps(steps, slots, plan.columns, varies)]
             if plan.end - begin > 100_000:
                 checkpoint()
-        self._steps = np.concatenate(batches)
+        self.arrays = np.concatenate(batches), plan.columns, slots[begin : plan.end].copy(), begin
         batches.clear()
-        self._filled = slice(begin, plan.end)
-        self._constant = slots[self._filled].copy()
-
-    def reset(self, slots: Floats, scale: float) -> None:
-        _scale(self._constant, scale, slots[self._filled])
-
-    def run(self, slots: Floats) -> None:
-        run_steps(self._steps, slots, self._columns)
 
 
 class _SecondOrder(NamedTuple):
     stage: _Stage
     pattern: Pattern
-    entries: slice
-    row_weights: slice
+    # Views of the slots.
+    entries: Floats
+    row_weights: Floats
 
 
 @bare_kernel
@@ -159,9 +164,24 @@ def _load(x: Floats, stored: Floats) -> bool:
 
 
 @bare_kernel
-def _scale(values: Floats, scale: float, result: Floats) -> None:
-    for i in range(len(values)):
-        result[i] = scale * values[i] if scale != 0 else 0.0
+def _run(
+    steps: Indices,
+    columns: Indices,
+    constant: Floats,
+    begin: int,
+    slots: Floats,
+    scale: float,
+    inputs: Floats,
+    given: Floats,
+) -> None:
+    """Start from `scale` times the constant part, copy `given` to `inputs`, and take the steps."""
+    if len(given) != len(inputs):
+        raise ValueError("The number of weights is not that of the rows.")
+    for i in range(len(constant)):
+        slots[begin + i] = scale * constant[i] if scale != 0 else 0.0
+    for i in range(len(given)):
+        inputs[i] = given[i]
+    run_steps(steps, slots, columns)
 
 
 @bare_kernel

@@ -1,8 +1,11 @@
 """The same problem in other units."""
 
-from dataclasses import replace
+from dataclasses import fields
+from typing import NamedTuple
 
-from karush.core.arrays import Floats
+import numpy as np
+
+from karush.core.arrays import Floats, Indices, kernel
 from karush.core.iterate import Iterate
 from karush.core.problem import (
     Evaluation,
@@ -14,6 +17,17 @@ from karush.core.problem import (
 from karush.core.sparse import Matrix
 from karush.reformulations.base import Reformulation
 
+_FIELDS = [part.name for part in fields(Problem)]
+
+
+class _Factors(NamedTuple):
+    """The unit of each multiplier, and what each entry of a derivative is multiplied by."""
+
+    row_prices: Floats
+    bound_prices: Floats
+    jacobian: Floats
+    hessian: Floats
+
 
 class Scaled(Reformulation):
     """The problem in x / `variables`, with the rows c / `rows` and the objective f / `objective`.
@@ -24,40 +38,39 @@ class Scaled(Reformulation):
     def __init__(self, problem: Problem, variables: Floats, rows: Floats, objective: float) -> None:
         self.original = problem
         self.variables, self.rows, self.objective = variables, rows, objective
-        self._row_prices, self._bound_prices = objective / rows, objective / variables
-        functions = _ScaledFunctions(problem.functions, variables, rows, objective)
-        self._jacobian_factors = functions.jacobian_factors
-        self.problem = replace(
-            problem,
-            functions=functions.of_matrices(problem.functions)
-            if isinstance(problem, QuadraticProblem)
-            else functions,
-            start=problem.start / variables,
-        )
-        # Set afterwards, so that a side that has grown vast is not taken for a missing one.
-        scaled = self.problem
+        inner = problem.functions
+        patterns = inner.jacobian_pattern[:2], inner.hessian_pattern[:2]
+        self._factors = factors = _Factors(*_factors(variables, rows, float(objective), *patterns))
+        functions = _ScaledFunctions(inner, variables, rows, objective, factors)
+        # Not `replace`, which would take a side that has grown vast for a missing one.
+        self.problem = scaled = object.__new__(type(problem))
+        vars(scaled).update({name: getattr(problem, name) for name in _FIELDS})
+        scaled.functions = functions
+        if isinstance(problem, QuadraticProblem):
+            scaled.functions = functions.of_matrices(problem.functions)
+        scaled.start = problem.start / variables
         scaled.lower, scaled.upper = problem.lower / variables, problem.upper / variables
         scaled.row_lower, scaled.row_upper = problem.row_lower / rows, problem.row_upper / rows
 
     def forward(self, iterate: Iterate) -> Iterate:
         x = self.problem.clip(iterate.x / self.variables)
-        y, z = iterate.y / self._row_prices, iterate.z / self._bound_prices
-        return replace(iterate, x=x, y=y, z=z, evaluation=None)
+        y, z = iterate.y / self._factors.row_prices, iterate.z / self._factors.bound_prices
+        return Iterate(x, y, z, warm=iterate.warm)
 
     def back(self, iterate: Iterate) -> Iterate:
         evaluation = None
         if (seen := iterate.evaluation) is not None:
-            jacobian = Matrix(seen.jacobian.pattern, seen.jacobian.values / self._jacobian_factors)
+            jacobian = Matrix(seen.jacobian.pattern, seen.jacobian.values / self._factors.jacobian)
             evaluation = Evaluation(
                 seen.objective * self.objective,
                 seen.rows * self.rows,
-                seen.gradient * self._bound_prices,
+                seen.gradient * self._factors.bound_prices,
                 jacobian,
             )
         return Iterate(
             iterate.x * self.variables,
-            iterate.y * self._row_prices,
-            iterate.z * self._bound_prices,
+            iterate.y * self._factors.row_prices,
+            iterate.z * self._factors.bound_prices,
             iterate.step_norm,
             iterate.step_length,
             iterate.details,
@@ -68,15 +81,13 @@ class Scaled(Reformulation):
 
 
 class _ScaledFunctions:
-    def __init__(self, inner: Functions, variables: Floats, rows: Floats, objective: float) -> None:
-        self._inner = inner
+    def __init__(
+        self, inner: Functions, variables: Floats, rows: Floats, objective: float, factors: _Factors
+    ) -> None:
+        self._inner, self._factors = inner, factors
         self._variables, self._rows, self._objective = variables, rows, objective
-        self.jacobian_pattern = jacobian = inner.jacobian_pattern
-        self.hessian_pattern = hessian = inner.hessian_pattern
+        self.jacobian_pattern, self.hessian_pattern = inner.jacobian_pattern, inner.hessian_pattern
         self.linear_rows, self.is_quadratic = inner.linear_rows, inner.is_quadratic
-        self.jacobian_factors = variables[jacobian.indices] / rows[jacobian.entry_rows()]
-        self._hessian_factors = variables[hessian.indices] * variables[hessian.entry_rows()]
-        self._gradient_factors = variables / objective
 
     def values(self, x: Floats) -> tuple[float, Floats]:
         objective, rows = self._inner.values(x * self._variables)
@@ -84,17 +95,40 @@ class _ScaledFunctions:
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         gradient, jacobian = self._inner.derivatives(x * self._variables)
-        return gradient * self._gradient_factors, jacobian * self.jacobian_factors
+        return gradient / self._factors.bound_prices, jacobian * self._factors.jacobian
 
     def hessian(self, x: Floats, objective_weight: float, row_weights: Floats) -> Floats:
         weights = objective_weight / self._objective, row_weights / self._rows
-        return self._inner.hessian(x * self._variables, *weights) * self._hessian_factors
+        return self._inner.hessian(x * self._variables, *weights) * self._factors.hessian
 
     def of_matrices(self, given: QuadraticFunctions) -> QuadraticFunctions:
         """An LP or a QP stays one."""
         return QuadraticFunctions(
-            Matrix(given.P.pattern, given.P.values * self._hessian_factors / self._objective),
-            given.q * self._gradient_factors,
+            Matrix(given.P.pattern, given.P.values * self._factors.hessian / self._objective),
+            given.q / self._factors.bound_prices,
             given.constant / self._objective,
-            Matrix(given.A.pattern, given.A.values * self.jacobian_factors),
+            Matrix(given.A.pattern, given.A.values * self._factors.jacobian),
         )
+
+
+@kernel
+def _factors(
+    variables: Floats,
+    rows: Floats,
+    objective: float,
+    jacobian: tuple[Indices, Indices],
+    hessian: tuple[Indices, Indices],
+) -> tuple[Floats, Floats, Floats, Floats]:
+    row_prices, bound_prices = np.empty(len(rows)), np.empty(len(variables))
+    slopes, curvatures = np.empty(len(jacobian[1])), np.empty(len(hessian[1]))
+    indptr, indices = jacobian
+    for i in range(len(rows)):
+        row_prices[i] = objective / rows[i]
+        for entry in range(indptr[i], indptr[i + 1]):
+            slopes[entry] = variables[indices[entry]] / rows[i]
+    indptr, indices = hessian
+    for j in range(len(variables)):
+        bound_prices[j] = objective / variables[j]
+        for entry in range(indptr[j], indptr[j + 1]):
+            curvatures[entry] = variables[indices[entry]] * variables[j]
+    return row_prices, bound_prices, slopes, curvatures

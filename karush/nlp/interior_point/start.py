@@ -40,7 +40,7 @@ def first_iteration(
     if start.warm:
         point = _with_warm_multipliers(form, point, start)
         weight = point.errors.mean_product
-    elif form.m and not problem.functions.linear_rows.all():
+    elif np.count_nonzero(problem.functions.linear_rows) < form.m:
         y = newton.least_squares_multipliers(point)
         if y is not None and largest(y) <= _LARGEST_FIRST_MULTIPLIER:
             point = form.linearize(primal, y, point.z)
