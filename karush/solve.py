@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +11,15 @@ import numpy as np
 from karush.analysis.extras import analyse
 from karush.analysis.searched import verify_by_search
 from karush.analysis.verify import has_pinned_values, verify
-from karush.auto.infeasibility import look_for_a_contradiction, smallest_conflict
-from karush.auto.strategy import solve_automatically
+from karush.auto.infeasibility import smallest_conflict
+from karush.auto.kinks import KinkedAnswer, solve_with_kinks
+from karush.auto.runner import MethodRunner
 from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
+from karush.certificate.kinks import convex_kinks
 from karush.certificate.pinned import find_pins
 from karush.certificate.proofs import farkas_proof
 from karush.core.arrays import Floats
+from karush.core.errors import UnsuitableMethodError
 from karush.core.interrupts import seconds_left, watching
 from karush.core.iterate import Iterate
 from karush.core.limits import Limits
@@ -23,12 +27,12 @@ from karush.core.problem import Problem
 from karush.core.result import Certificate, EntryNames, Iteration, Result, Weights
 from karush.driver.loop import Driver
 from karush.driver.messages import explain
-from karush.driver.named import run_named
 from karush.driver.outcome import Outcome
 from karush.readers import Source, read
 from karush.reformulations.fixed import without_infinite_slopes
 from karush.search.strategy import needs_search, search
-from karush.settings import Auto, Options, Verify
+from karush.search.verdict import Verdict
+from karush.settings import Options, Verify
 
 _DEFAULT_LIMITS = Limits()
 # Reading may overrun the time limit by this many seconds, so that there is a point to return.
@@ -68,14 +72,18 @@ def solve(
         record, start = on_iteration or history.append, _start(model, warm_start)
         start = start if start.warm else _with_hinted_prices(model, start, options)
         with watching(time.perf_counter() + seconds_left() - _READING_GRACE):
-            verdict = None
+            verdict: Verdict | KinkedAnswer | None = None
             if needs_search(model, options):
                 run = verify_by_search if isinstance(options.method, Verify) else search
                 verdict = run(model, options, start, record, started)
                 outcome, iterations = verdict.outcome, verdict.iterations
-            else:
+            elif isinstance(options.method, Verify):
                 driver = Driver(model, pins, options, record, started)
-                outcome, iterations = _run(driver, options, start), driver.iteration
+                outcome, iterations = verify(driver, options.method), driver.iteration
+            else:
+                runner = MethodRunner(model, pins, options, record, started)
+                outcome, verdict = _solve_locally(runner, model, start)
+                iterations = runner.iteration
             extras = analyse(model, outcome, options)
             result = replace(_result(outcome, history), **extras)
             result = verdict.amended(result) if verdict else result
@@ -86,14 +94,15 @@ def solve(
     return result
 
 
-def _run(driver: Driver, options: Options, start: Iterate) -> Outcome:
-    if isinstance(options.method, Verify):
-        return verify(driver, options.method)
-    if isinstance(options.method, Auto):
-        return solve_automatically(driver, start)
-    outcome = run_named(driver, options.method, start)
-    look_for_a_contradiction(outcome)
-    return outcome
+def _solve_locally(
+    runner: MethodRunner, problem: Problem, start: Iterate
+) -> tuple[Outcome, KinkedAnswer | None]:
+    if (kinks := convex_kinks(problem)) is not None:
+        # A named method may take no further rows or bounds, and then meets the kinks as they are.
+        with suppress(UnsuitableMethodError):
+            answer = solve_with_kinks(runner, kinks, start)
+            return answer.outcome, answer
+    return runner.run(problem, start), None
 
 
 def _start(problem: Problem, earlier: Result | Mapping[str, Any] | None) -> Iterate:

@@ -25,6 +25,14 @@ class Side(TypedDict):
     side: Literal["lower", "upper", "both"]
 
 
+class Kink(TypedDict):
+    function: Literal["abs", "max", "min", "norm"]
+    constraint: str | None
+    variable: str
+    arguments: list[float | None]
+    subgradient: list[float | None]
+
+
 class Stats(TypedDict):
     iterations: int
     seconds: float
@@ -100,6 +108,7 @@ class Certificate(Model):
     backward_error: float | None = None
     forward_error: float | None = None
     search: Search | None = None
+    kinks: list[Kink] = field(default_factory=list, repr=False)
 
 
 @dataclass(frozen=True)
@@ -188,8 +197,8 @@ def parse_job(raw: Json) -> Job:
     names = ("created_at", "started_at", "finished_at", "expires_at")
     times = {name: _moment(raw, name) for name in names}
     result = None
-    if (answer := raw.get("result")) and answer.get("certificate"):
-        certificate = build(Certificate, answer["certificate"])
+    if (answer := raw.get("result")) and (proof := answer.get("certificate")):
+        certificate = build(Certificate, proof, kinks=proof.get("kinks") or [])
         named = answer.get("expressions") or {}
         result = build(Result, answer, job_id=raw["id"], certificate=certificate, expressions=named)
     return build(Job, raw, result=result, labels=raw.get("labels", {}), **times)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from karush.auto.situation import Situation
+from karush.certificate.convexity import is_proved_convex
 from karush.core.iterate import Iterate
 from karush.driver.frames import Frame
 from karush.driver.named import FURTHER
@@ -60,7 +61,7 @@ def _convex(
 def _restart(seed: int, radius: float) -> Plan:
     def when(s: Situation) -> bool:
         rounds = 1 if not s.is_small else _ROUNDS_IF_INFEASIBLE if s.seems_infeasible else _ROUNDS
-        return not s.is_convex_qp and seed < rounds * len(_RADII)
+        return seed < rounds * len(_RADII) and not is_proved_convex(s.problem)
 
     settings, reason = (
         _MONOTONE if seed % 3 else ADAPTIVE,

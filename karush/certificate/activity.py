@@ -59,7 +59,7 @@ def name_sides(problem: Problem, sides: Indices) -> list[Side]:
         (problem.constraint_names, sides[: problem.m]),
         (problem.variable_names, sides[problem.m :]),
     ):
-        places = part.nonzero()[0]
+        places = part[: names.size].nonzero()[0]  # A lifted kink's own entries have no names.
         if len(places):
             pairs = zip(names.labels(places.tolist()), part[places].tolist(), strict=True)
             named += [{"kind": kind, "name": name, "side": _WORDS[side]} for name, side in pairs]

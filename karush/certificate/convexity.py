@@ -1,4 +1,4 @@
-"""Establishes that a quadratic objective is convex."""
+"""Establishes that a problem is convex."""
 
 from weakref import WeakKeyDictionary
 
@@ -7,18 +7,24 @@ import numpy as np
 from karush.core.arrays import Floats, Indices, kernel
 from karush.core.problem import Problem, QuadraticProblem
 from karush.core.sparse import Matrix, Pattern, indices_of
+from karush.expression.convexity import condition_for_convexity
 from karush.expression.squares import squares_and_slopes
 from karush.linalg.kkt import KktSystem
 
 # With P scaled to a unit diagonal, an eigenvalue above minus this is rounding in the data.
 _ROUNDING = 1e-9
 
-_known: WeakKeyDictionary[QuadraticProblem, bool] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Problem, bool] = WeakKeyDictionary()
 
 
 def is_proved_convex(problem: Problem) -> bool:
     """Whether every local minimum is known to be global."""
-    if not problem.functions.is_quadratic or (quadratic := problem.quadratic) is None:
+    if not problem.functions.is_quadratic:
+        if problem not in _known:
+            form = condition_for_convexity(problem)
+            _known[problem] = form is not None and (not len(form.values) or _is_semidefinite(form))
+        return _known[problem]
+    if (quadratic := problem.quadratic) is None:
         return False
     if quadratic not in _known and squares_and_slopes(problem.functions):
         _known[quadratic] = True

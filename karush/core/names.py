@@ -86,6 +86,10 @@ class Names:
             return range(len(self.names) + 1)
         return [0, *accumulate(math.prod(self._shape(k)) for k in range(len(self.names)))]
 
+    @property
+    def size(self) -> int:
+        return self._starts[-1]
+
     @cached_property
     def _blocks(self) -> dict[str, int]:
         return {name: block for block, name in enumerate(self.names)}

@@ -47,6 +47,21 @@ class Side(TypedDict):
     """Which side; `both` for an equality or a fixed variable."""
 
 
+class Kink(TypedDict):
+    """A use of abs, max, min or a 2-norm, and the subgradient that the certificate took there."""
+
+    function: Literal["abs", "max", "min", "norm"]
+    """The function. A 1-norm is a sum of `abs`, and an inf-norm a `max` of them."""
+    constraint: str | None
+    """A constraint that uses it, or `null` for the objective."""
+    variable: str
+    """The first variable in its arguments, by which to tell it from others."""
+    arguments: list[float]
+    """The values of its arguments at the point."""
+    subgradient: list[float]
+    """What stands for its derivative by each argument."""
+
+
 class Stats(TypedDict):
     """The work done."""
 
@@ -182,6 +197,8 @@ class Certificate:
     that is not isolated."""
     search: Search | None = None
     """The bound and the gap, if the problem was searched."""
+    kinks: list[Kink] = field(default_factory=list)
+    """The kinks that the point lies on. Everywhere else the residuals use ordinary derivatives."""
 
 
 @dataclass

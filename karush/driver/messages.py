@@ -99,8 +99,8 @@ def _stalled(outcome: Outcome, certificate: Certificate) -> str:
     if audit.problem.has_kinks and audit.is_feasible and _is_near_a_kink(audit):
         return (
             f"Progress stopped with {shortfall}, at what may be a {_kind(audit)} on a kink of abs, "
-            "min or max; restate each such term with a variable and inequalities, as t >= u and "
-            "t >= -u for abs(u)."
+            "min or max that is not used convexly; use the point, or restate the term so that a "
+            "smaller abs or max is never worse, as with t >= abs(u) for t == abs(u)."
         )
     if audit.fault == "moving" and audit.outlook.step is not None:
         return (

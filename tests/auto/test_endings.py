@@ -51,7 +51,9 @@ def test_a_named_method_reports_a_saddle_point():
 
 @BOTH
 def test_stalled_at_a_kink(method):
-    result = karush.solve(formula("abs(x^2 - 2) + 0.1*x", x=1), method=method)
+    # The sine is not monotone, so this kink cannot be lifted.
+    problem = formula("9*sin(abs(x^2 - 2)/9) + 0.1*x", x=boxed(0.5, 3, 1))
+    result = karush.solve(problem, method=method)
     assert result.status == "stalled" and not result.certificate.valid
     assert abs(result.variables["x"]) == pytest.approx(2**0.5, abs=1e-4)
     assert "stationarity" in result.message and "kink" in result.message

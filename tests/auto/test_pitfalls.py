@@ -106,7 +106,7 @@ def test_a_minimum_without_curvature_comes_out_exact():
 
 
 def test_auto_gives_up_soon_at_a_kink():
-    result = karush.solve(formula("max(x, y)", "x + y == 2", x=3, y=2))
+    result = karush.solve(formula("t", "t == max(x, y)", "x + y == 2", x=3, y=2, t=0))
     assert (result.status, result.objective) == ("stalled", pytest.approx(1))
     assert result.stats["iterations"] < 1000
 

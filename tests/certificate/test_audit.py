@@ -87,7 +87,8 @@ def test_reported_residuals_are_those_of_the_returned_answer():
             None,
             "violated",
         ),
-        (formula("sqrt(x^2 + y^2)", x=0, y=0), [0, 0], [], None, "unchecked"),
+        (formula("sqrt(x^2 + y^2)", x=0, y=0), [0, 0], [], None, "necessary"),
+        (formula("sqrt(x^2 + y^2) + x^3", x=0, y=0), [0, 0], [], None, "unchecked"),
         # A weakly active bound may be left, but not crossed.
         (formula("-x^2", x=boxed(0, 1)), [0], [], [0], "violated"),
         (formula("x*y", x=boxed(0), y=boxed(0)), [0, 0], [], [0, 0], "necessary"),
