@@ -157,12 +157,17 @@ def test_what_surrounds_a_large_problem_is_still_checked(service, route, body, f
     )
 
 
+def test_a_batch_may_not_multiply_its_labels_without_bound(service):
+    labels = {f"label {number}": "x" * 255 for number in range(64)}
+    body = {"problem": NEAREST, "data": [{}] * 3000, "labels": labels}
+    refusal(service.http.post("/v1/batches", json=body), 422, "limit_exceeded")
+
+
 def test_a_long_formula_is_read_by_its_job_under_its_time_limit(service):
-    formula = " + ".join(["(x - 1)^2 * y"] * 200_000) + " +"
+    """The gateway would have refused it for its last sign."""
+    formula = " + ".join(["(x - 1)^2 * y"] * 1_000_000) + " +"
     request = {"problem": NEAREST | {"minimize": formula}, "options": {"time_limit": 1e-3}}
-    with service.client() as http:
-        job = solved(http, request)
-    assert job["error"]["code"] in ("time_limit", "invalid_problem")
+    assert solved(service.http, request)["error"]["code"] == "time_limit"
 
 
 def test_one_owners_heavy_checks_leave_room_for_another(team):

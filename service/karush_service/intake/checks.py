@@ -40,6 +40,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _DATA: TypeAdapter[Any] = TypeAdapter(get_type_hints(FormulaSpec, include_extras=True)["data"])
 # A formula takes about a second a megabyte to check. Those of a larger problem wait for the job.
 _CHECKED_BYTES = 256 * 1024
+_MOST_REPEATED_BYTES = 32 * 1024**2
 
 
 class Checker:
@@ -85,6 +86,7 @@ class Checker:
                 given = parse_json(body, self._limits)
         self._check_size(given)
         batch = _validate(BatchRequest, given)
+        _check_repeated_terms(given)
         submission = Submission([], is_batch=True, name=batch.name, labels=_as_json(batch.labels))
         if batch.requests is not None:
             pairs = zip(batch.requests, given["requests"], strict=True)
@@ -190,6 +192,14 @@ def _refusing(code: str, field: str = "") -> Iterator[None]:
         yield
     except InvalidProblemError as error:
         raise from_problem(error, code, field) from None
+
+
+def _check_repeated_terms(batch: dict[str, Any]) -> None:
+    """Each job gets a copy of what the batch says for all, so a small request could grow large."""
+    size = len(orjson.dumps(_overridden(batch, {})))
+    if size * len(batch.get("data") or batch["requests"]) > _MOST_REPEATED_BYTES:
+        detail = "The batch's options and labels are too large to give to so many jobs. Split it."
+        raise ApiError(422, "limit_exceeded", detail)
 
 
 def _overridden(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

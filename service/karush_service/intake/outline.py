@@ -1,5 +1,6 @@
 """A large request, parsed but for its problems and data. Reading those belongs to the job."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from karush.core.limits import Limits
@@ -31,12 +32,10 @@ def is_large(content: bytes, limits: Limits) -> bool:
 
 
 def outline_request(content: bytes, limits: Limits, *, may_be_bare: bool = False) -> dict[str, Any]:
-    """The request is stored whole, as it was sent, so that a fault's line is the caller's own."""
     parts = members(pieces_of(content, limits), _TERMS, TERMS_BYTES)
-    problem = {"problem": Unread(ANY_PROBLEM, content)}
-    if "problem" in parts:
-        return _terms(parts, limits) | problem
-    return problem if may_be_bare and "type" in parts else _terms(parts, limits)
+    if may_be_bare and "type" in parts and "problem" not in parts:
+        parts = {"problem": b""}
+    return _request(parts, content, limits)
 
 
 def outline_batch(content: bytes, limits: Limits, most_jobs: int) -> dict[str, Any]:
@@ -52,8 +51,22 @@ def outline_batch(content: bytes, limits: Limits, most_jobs: int) -> dict[str, A
         if name == "data":
             given[name] = [Unread({}, each) if each[:1] == b"{" else None for each in listed]
         else:
-            given[name] = [outline_request(each, limits) for each in listed]
+            given[name] = [*_requests(listed, limits)]
     return given
+
+
+def _requests(listed: list[bytes], limits: Limits) -> Iterator[dict[str, Any]]:
+    room = TERMS_BYTES
+    for content in listed:
+        parts = members(pieces_of(content, limits), _TERMS, room)
+        room -= sum(len(name) + len(text) for name, text in parts.items())
+        yield _request(parts, content, limits)
+
+
+def _request(parts: dict[str, bytes], content: bytes, limits: Limits) -> dict[str, Any]:
+    """The request is stored whole, as it was sent, so that a fault's line is the caller's own."""
+    problem = {"problem": Unread(ANY_PROBLEM, content)} if "problem" in parts else {}
+    return _terms(parts, limits) | problem
 
 
 def _terms(parts: dict[str, bytes], limits: Limits) -> dict[str, Any]:

@@ -64,6 +64,7 @@ def members(
             raise InvalidProblemError(f"The key {name[:80]!r} is a duplicate.", field=name[:80])
         if text is None:
             found[name] = []
+            most_bytes -= len(name)
         elif kept is None or name in kept:
             found[name].append(text)
             most_bytes -= len(text)
