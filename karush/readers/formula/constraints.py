@@ -10,6 +10,7 @@ from karush.core.arrays import Floats, Indices
 from karush.core.interrupts import checkpoint
 from karush.core.names import Keyed, Shape
 from karush.core.problem import NO_BOUND
+from karush.readers.checks import check_size
 from karush.readers.formula import arithmetic
 from karush.readers.formula.broadcasting import broadcast
 from karush.readers.formula.expansion import Expansion
@@ -18,6 +19,7 @@ from karush.readers.formula.scope import Scope
 from karush.readers.formula.site import Reading, Site
 from karush.readers.formula.tree import Call, Comparison, Formula, Loop
 from karush.readers.formula.values import Constant, Ids, Layout, Number, Term
+from karush.readers.formula.written_out import Bulk
 
 
 class _Block(NamedTuple):
@@ -58,6 +60,21 @@ class Rows:
         if keys is None:
             return site.labels.keyed(layout.axes, (2,) * (len(blocks) - 1))
         return site.labels.keyed([keys], (width,) if layout.shape or len(blocks) > 1 else ())
+
+    def add_all(self, formulas: dict[int, Formula], bulk: Bulk) -> list[Shape | Keyed]:
+        """The constraints in order, from 1. Those that are not among `formulas` are in `bulk`."""
+        shapes: list[Shape | Keyed] = []
+        for place in [*formulas, len(bulk.ids)]:
+            if count := place - 1 - len(shapes):
+                run = slice(place - count, place)
+                self._blocks.append(_Block(bulk.lower[run], bulk.ids[run], bulk.upper[run]))
+                self._sizes.append(count)
+                self._count += count
+                shapes += [()] * count
+                check_size(0, self._count, self._reading.limits)
+            if place in formulas:
+                shapes.append(self.add(formulas[place]))
+        return shapes
 
     def arrays(self) -> tuple[Floats, Indices, Floats]:
         """The lower sides, the nodes and the upper sides."""

@@ -1,7 +1,8 @@
 """A formula problem as parsed: every name and formula, with nothing evaluated yet."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 from karush.core.errors import InvalidProblemError
@@ -12,6 +13,7 @@ from karush.readers.formula.parser import parse_constant, parse_constraint, pars
 from karush.readers.formula.symbols import Symbol, Symbols
 from karush.readers.formula.tokens import Source
 from karush.readers.formula.tree import Formula
+from karush.readers.formula.written_out import WrittenOut
 from karush.readers.specs import FormulaSpec, VariableSpec
 
 
@@ -19,14 +21,15 @@ class Declaration(NamedTuple):
     symbol: Symbol
     spec: VariableSpec
     field: str
-    shape: list[int | Formula]
-    over: list[Formula]
+    shape: Sequence[int | Formula]
+    over: Sequence[Formula]
     # Those of `lower`, `upper` and `start` that are formulas.
     formulas: dict[str, Formula]
 
 
 class Model:
-    """Raises `InvalidProblemError` for any fault in syntax or names."""
+    """Raises `InvalidProblemError` for any fault in syntax or names. The objective and the
+    constraints are parsed only when they are asked for."""
 
     def __init__(self, spec: FormulaSpec, limits: Limits) -> None:
         self._spec, self._limits, self._symbols = spec, limits, Symbols()
@@ -52,30 +55,36 @@ class Model:
             for key in ("lower", "upper", "start"):
                 if isinstance(text := getattr(declaration.spec, key), str):
                     declaration.formulas[key] = self._constant(text, declaration.field, key)
-        field = "minimize" if spec.maximize is None else "maximize"
-        source = Source(getattr(spec, field), f"the objective ({field})", field)
-        self.objective = parse_expression(source, self._symbols, limits, loops=False)
+        self.texts = [spec.minimize or spec.maximize or ""]
+        self.texts += [each if isinstance(each, str) else each.formula for each in spec.constraints]
+        self.names = _constraint_names(spec)
+
+    @cached_property
+    def written_out(self) -> WrittenOut:
+        return WrittenOut(self.texts, self._symbols, self._limits)
+
+    @cached_property
+    def objective(self) -> Formula:
+        field = "minimize" if self._spec.maximize is None else "maximize"
+        source = Source(self.texts[0], f"the objective ({field})", field)
+        return parse_expression(source, self._symbols, self._limits, loops=False)
+
+    def formula(self, place: int) -> Formula:
+        """The objective, which is number 0, or a constraint."""
+        if place == 0:
+            return self.objective
+        checkpoint()
+        is_bare = isinstance(self._spec.constraints[place - 1], str)
+        field = f"constraints[{place - 1}]" + ("" if is_bare else ".formula")
+        source = Source(self.texts[place], f"constraint {self.names[place - 1]}", field)
+        return parse_constraint(source, self._symbols, self._limits)
 
     def constraints(self) -> Iterator[tuple[str, Formula]]:
-        places: dict[str, int] = {}
-        for place, given in enumerate(self._spec.constraints):
-            checkpoint()
-            name, field = f"c{place}", f"constraints[{place}]"
-            if not isinstance(given, str):
-                name = given.name or name
-            if places.setdefault(name, place) != place:
-                raise InvalidProblemError(
-                    f"In {field}: the name {name!r} is a duplicate of constraints[{places[name]}]. "
-                    "Rename one; unnamed constraints are called c0, c1, … by their position.",
-                    field=field,
-                )
-            text, field = (
-                (given, field) if isinstance(given, str) else (given.formula, f"{field}.formula")
-            )
-            source = Source(text, f"constraint {name}", field)
-            yield name, parse_constraint(source, self._symbols, self._limits)
+        return ((name, self.formula(place)) for place, name in enumerate(self.names, 1))
 
     def _declaration(self, symbol: Symbol, spec: VariableSpec, field: str) -> Declaration:
+        if symbol.dimensions == 0:
+            return Declaration(symbol, spec, field, (), (), {})
         shape = [
             self._constant(length, field, "shape") if isinstance(length, str) else length
             for length in _listed(spec.shape)
@@ -100,10 +109,26 @@ class Model:
         self._symbols.later = []
 
 
+def _constraint_names(spec: FormulaSpec) -> list[str]:
+    places: dict[str, int] = {}
+    for place, given in enumerate(spec.constraints):
+        name = (not isinstance(given, str) and given.name) or f"c{place}"
+        if places.setdefault(name, place) != place:
+            field = f"constraints[{place}]"
+            raise InvalidProblemError(
+                f"In {field}: the name {name!r} is a duplicate of constraints[{places[name]}]. "
+                "Rename one; unnamed constraints are called c0, c1, … by their position.",
+                field=field,
+            )
+    return list(places)
+
+
 def _listed(given: object) -> list[Any]:
     return [] if given is None else given if isinstance(given, list) else [given]
 
 
 def _dimensions(variable: VariableSpec) -> int | None:
+    if variable.shape is None and variable.over is None:
+        return 0
     lengths = _listed(variable.shape)
     return None if variable.over or str in map(type, lengths) else len(lengths)

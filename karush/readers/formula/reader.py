@@ -29,13 +29,13 @@ from karush.readers.specs import FormulaSpec
 
 def check_formulas(spec: FormulaSpec, limits: Limits = Limits()) -> None:  # noqa: B008
     """Raise `InvalidProblemError` for any fault in syntax or names. Nothing is expanded."""
-    for _ in Model(spec, limits).constraints():
-        pass
+    model = Model(spec, limits)
+    for place in np.flatnonzero(~model.written_out.is_parsed).tolist():
+        model.formula(place)
 
 
 def read_formulas(spec: FormulaSpec, limits: Limits) -> Problem:
     model = Model(spec, limits)
-    constraints = dict(model.constraints())
     has_labels = any(variable.over for variable in model.variables)
     reading, budget = Reading(limits, LabelTable(), has_labels), Budget()
     for symbol, given in zip(model.data, spec.data.values(), strict=True):
@@ -44,12 +44,14 @@ def read_formulas(spec: FormulaSpec, limits: Limits) -> Problem:
         variables = Variables(model.variables, reading, budget)
         reading.graph = FormulaGraph(variables.count, limits)
         named = [_define(symbol, formula, reading, budget) for symbol, formula in model.expressions]
-        for formula in (model.objective, *constraints.values()):
-            expansion = Expansion(formula.source, reading)
-            budget.count(formula.rows, expansion, constraint=formula is not model.objective)
+        bulk = model.written_out.evaluate(reading)
+        others = {place: model.formula(place) for place in np.flatnonzero(~bulk.is_read).tolist()}
+        for place, formula in others.items():
+            budget.count(formula.rows, Expansion(formula.source, reading), constraint=place > 0)
         lower, upper, start = map(variables.values, ("lower", "upper", "start"))
-        goal, rows = _objective(model.objective, reading), Rows(reading)
-        shapes = [rows.add(formula) for formula in constraints.values()]
+        goal = _objective(others.pop(0), reading) if 0 in others else int(bulk.ids[0])
+        rows = Rows(reading)
+        shapes = rows.add_all(others, bulk)
     sense = 1 if spec.maximize is None else -1
     graph, (row_lower, row_ids, row_upper) = reading.graph.build(), rows.arrays()
     del reading.graph, rows  # the builder's blocks are as large as the graph
@@ -61,7 +63,7 @@ def read_formulas(spec: FormulaSpec, limits: Limits) -> Problem:
         row_upper,
         start,
         _names([variable.name for variable in spec.variables], variables.shapes()),
-        _names(list(constraints), shapes),
+        _names(model.names, shapes),
         sense,
         discrete=variables.discrete(),
         expressions=_named_values(graph, spec, named),
