@@ -94,13 +94,13 @@ def test_an_infeasible_job_shows_its_conflict(page, client):
 
 
 def test_a_running_job_updates_until_it_ends(page, client):
-    job = client.submit(ENDLESS, ENDLESS_OPTIONS)
+    job = client.submit(ENDLESS, ENDLESS_OPTIONS, name="Long run", labels={"site": "north"})
     page.goto(f"/jobs/{job.id}")
     count = page.locator("#iterations")
     expect(count).not_to_have_text(count.inner_text())
     photograph(page, "running")
-    client.cancel(job)
-    expect(page.locator("#verdict .badge")).to_have_text("cancelled")
+    page.get_by_role("button", name="Cancel the job").click()
+    expect(page.locator("#verdict .badge").first).to_have_text("cancelled")
     expect(page.locator("#variables tr")).to_have_count(101)
     expect(page.locator("main[data-live]")).to_have_count(0)
 
@@ -109,6 +109,23 @@ def test_the_list_shows_new_jobs_by_itself(page, client):
     page.goto("/")
     expect(page.get_by_role("link", name=client.solve(VALLEY).job_id)).to_be_visible()
     photograph(page, "list")
+
+
+def test_a_batch_is_found_by_its_label_cancelled_and_deleted(page, client):
+    entries, labels = [{"problem": ENDLESS}] * 3, {"study": "winter"}
+    batch = client.submit_batch(entries, ENDLESS_OPTIONS, name="Sweep", labels=labels)
+    page.goto("/")
+    page.get_by_label("Label").fill("study:winter")
+    page.get_by_role("button", name="Filter").click()
+    expect(page.locator("td.name")).to_have_count(3)
+    photograph(page, "filtered")
+    page.get_by_role("link", name="Batches").click()
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_text("Delete", exact=True).click()
+    photograph(page, "batches")
+    page.get_by_role("button", name="Delete all its jobs").click()
+    expect(page.get_by_text("There are no batches.")).to_be_visible()
+    assert client.jobs(batch_id=batch.id) == []
 
 
 def test_the_example_in_the_api_docs_runs(page):
