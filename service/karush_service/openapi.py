@@ -14,6 +14,7 @@ from karush_schemas.service import ProblemDetails
 from karush_service import examples
 from karush_service.access import DOCS_ASSETS, PUBLIC_PATHS
 from karush_service.errors import MEDIA_TYPE
+from karush_service.routes.common import WAIT, WAIT_MEANING
 
 Responses = dict[int | str, dict[str, Any]]
 
@@ -34,6 +35,13 @@ _IDEMPOTENCY_KEY = {
     "in": "header",
     "description": "A repeat with the same key and body gives the same job or batch.",
     "schema": {"type": "string", "maxLength": 255},
+}
+_WAIT = {
+    "name": "wait",
+    "in": "query",
+    "required": False,
+    "description": WAIT_MEANING,
+    "schema": WAIT.json_schema() | {"default": 0, "title": "Wait"},
 }
 _LOCATION = {"description": "Where to read it.", "schema": {"type": "string"}}
 _FILE_FORM = {
@@ -111,7 +119,7 @@ def submission(model: type[BaseModel], content: dict[str, Any]) -> dict[str, Any
             **errors(404, 409, 413, 415, 422),
         },
         "openapi_extra": {
-            "parameters": [_IDEMPOTENCY_KEY],
+            "parameters": [_WAIT, _IDEMPOTENCY_KEY],
             "requestBody": {"required": True, "content": content},
         },
     }

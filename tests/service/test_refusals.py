@@ -92,6 +92,9 @@ def test_other_errors_have_the_same_form(service):
     assert (
         refusal(service.http.get("/v1/jobs/a?wait=61"), 422, "invalid_request")["field"] == "wait"
     )
+    for wait in ("61", "nan", "soon"):
+        response = service.http.post(f"/v1/jobs?wait={wait}", json=QUICK)
+        assert refusal(response, 422, "invalid_request")["field"] == "wait"
     refusal(service.http.get("/v2/jobs"), 404, "not_found")
     refusal(response := service.http.put("/v1/jobs/a"), 405, "method_not_allowed")
     assert response.headers["allow"] == "GET, DELETE"

@@ -19,6 +19,7 @@ from karush_service.routes.common import (
     read_waiting,
     seconds_to_stop,
     submitted,
+    wait_of,
 )
 from karush_store.records import BatchRecord
 
@@ -28,8 +29,9 @@ BatchId = Annotated[str, Path(description="The batch's id.")]
 
 
 @router.post("", **openapi.submission(Batch, openapi.BATCH_BODY))
-async def submit_batch(request: Request, wait: Wait = 0) -> Response:
+async def submit_batch(request: Request) -> Response:
     """Submit one problem with many sets of data, or many requests. All are accepted, or none."""
+    wait = wait_of(request)
     receipt = await submit(request, await intake_of(request).batch(request))
     await store_of(request).confirm(caller_of(request), receipt)
     batch = await _read(request, receipt.id, wait)

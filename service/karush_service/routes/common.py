@@ -5,11 +5,12 @@ from collections.abc import Awaitable, Callable
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Path, Query, Request, Response
-from pydantic import Field
+from pydantic import Field, TypeAdapter, ValidationError
 
 from karush.core.result import Status
 from karush_schemas.jobs import State
 from karush_service.context import root_of, settings_of, store_of
+from karush_service.errors import from_faults
 from karush_store.notifications import Watch
 from karush_store.records import BatchRecord, JobFilter, JobRecord
 
@@ -20,10 +21,9 @@ LONGEST_PAGE = 1000
 _CANCEL_SECONDS = 1.0
 
 JobId = Annotated[str, Path(description="The job's id.")]
-Wait = Annotated[
-    float,
-    Query(ge=0, le=60, description="Seconds to wait. The answer comes the moment the work ends."),
-]
+WAIT_MEANING = "Seconds to wait. The answer comes the moment the work ends."
+Wait = Annotated[float, Query(ge=0, le=60, description=WAIT_MEANING)]
+WAIT = TypeAdapter[float](Wait)
 Limit = Annotated[
     int,
     Query(ge=1, description=f"The most entries on a page, which never has over {LONGEST_PAGE}."),
@@ -47,6 +47,14 @@ async def _filter(
 
 
 Filter = Annotated[JobFilter, Depends(_filter)]
+
+
+def wait_of(request: Request) -> float:
+    """For the routes that submit, where FastAPI's own reading would take a tenth of the work."""
+    try:
+        return WAIT.validate_python(request.query_params.get("wait", 0))
+    except ValidationError as error:
+        raise from_faults(error.errors(), ["wait"]) from None
 
 
 def json_response(content: bytes) -> Response:

@@ -23,6 +23,7 @@ from karush_service.routes.common import (
     seconds_to_stop,
     submitted,
     until_ended,
+    wait_of,
 )
 from karush_store.records import JobRecord, Submission
 
@@ -34,15 +35,15 @@ _UNCONFIRMED_SECONDS = 1.0
 
 
 @router.post("", **openapi.submission(Job, openapi.JOB_BODY))
-async def submit_job(request: Request, wait: Wait = 0) -> Response:
+async def submit_job(request: Request) -> Response:
     """Submit a problem written as formulas or matrices."""
-    return await _accept(request, await intake_of(request).job(request), wait)
+    return await _accept(request, wait_of(request), await intake_of(request).job(request))
 
 
 @router.post("/file", **openapi.submission(Job, openapi.FILE_BODY))
-async def submit_file(request: Request, wait: Wait = 0) -> Response:
+async def submit_file(request: Request) -> Response:
     """Submit a problem file, or a whole request as a `.json` file."""
-    return await _accept(request, await intake_of(request).file(request), wait)
+    return await _accept(request, wait_of(request), await intake_of(request).file(request))
 
 
 @router.get("", response_model=JobList, responses=openapi.errors(422))
@@ -91,7 +92,7 @@ async def _read(request: Request, job_id: str, wait: float) -> JobRecord:
     return await read_waiting(request, job_id, read, wait)
 
 
-async def _accept(request: Request, submission: Submission, wait: float) -> Response:
+async def _accept(request: Request, wait: float, submission: Submission) -> Response:
     store, caller = store_of(request), caller_of(request)
     # Watching first means that the new job need not be read until it has ended.
     with store.notifications.watch(submission.id) as watch:
