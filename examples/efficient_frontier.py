@@ -12,13 +12,10 @@ returns = 0.02 + 0.4 * np.sqrt(covariance.diagonal())
 
 problem = {
     "type": "formula",
-    "data": {"n": N, "cov": covariance, "mean": returns, "target": 0},
-    "variables": [{"name": "w", "shape": N, "lower": 0}],
-    "minimize": "sum(cov[i, j] * w[i] * w[j] for i in range(n) for j in range(n))",
-    "constraints": [
-        {"name": "budget", "formula": "sum(w[i] for i in range(n)) == 1"},
-        {"name": "return", "formula": "sum(mean[i] * w[i] for i in range(n)) >= target"},
-    ],
+    "data": {"cov": covariance, "returns": returns, "target": 0},
+    "variables": [{"name": "w", "shape": "len(returns)", "lower": 0}],
+    "minimize": "w @ cov @ w",
+    "constraints": ["sum(w) == 1", "returns @ w >= target"],
 }
 # The last target is more than any asset returns, so its job proves that it is out of reach.
 targets = [*np.linspace(returns.mean(), 0.99 * returns.max(), 8), returns.max() + 0.01]

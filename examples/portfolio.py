@@ -1,27 +1,24 @@
-"""A long-only portfolio of least risk for a target return, sent as NumPy and SciPy matrices."""
+"""Rebalances a portfolio for the best return within a limit on risk, where trading costs money."""
 
 import numpy as np
-import scipy.sparse
 
 from karush_client import Client
 
 ASSETS = ["bonds", "property", "utilities", "industry", "technology", "gold"]
-TARGET, CAP = 0.07, 0.35
 
 returns = np.array([0.03, 0.055, 0.06, 0.08, 0.115, 0.04])
 market_exposure = np.array([0.01, 0.08, 0.07, 0.15, 0.22, -0.03])
 own_risk = np.array([0.04, 0.10, 0.09, 0.10, 0.17, 0.15])
 covariance = np.outer(market_exposure, market_exposure) + np.diag(own_risk**2)
+held = np.array([0.3, 0.15, 0.15, 0.15, 0.1, 0.15])
 
 problem = {
-    "type": "qp",
-    "P": 2 * covariance,  # The objective is ½xᵀPx, so this is the variance.
-    "q": np.zeros(len(ASSETS)),
-    "A": scipy.sparse.csr_array(np.vstack([np.ones(len(ASSETS)), returns])),
-    "row_lower": [1, TARGET],
-    "row_upper": [1, np.inf],
-    "lower": np.zeros(len(ASSETS)),
-    "upper": np.full(len(ASSETS), CAP),
+    "type": "formula",
+    "data": {"returns": returns, "root": np.linalg.cholesky(covariance).T, "held": held},
+    "variables": [{"name": "w", "shape": "len(held)", "lower": 0, "upper": 0.35}],
+    "expressions": [{"name": "volatility", "formula": "norm(root @ w)"}],
+    "maximize": "returns @ w - 0.005*norm(w - held, 1)",
+    "constraints": ["sum(w) == 1", {"name": "risk", "formula": "volatility <= 0.1"}],
 }
 
 with Client() as client:
@@ -31,12 +28,13 @@ print(f"{result.status} ({result.certificate.scope}): {result.message}")
 if result.status != "optimal":
     raise SystemExit(1)
 
-for asset, weight in zip(ASSETS, result.variables["x"], strict=True):
-    print(f"  {asset:<12}{weight:7.1%}")
+for asset, before, after in zip(ASSETS, held, result.variables["w"], strict=True):
+    print(f"  {asset:<12}{after:7.1%}", "not traded" if after == before else f"from {before:.0%}")
 
-volatility = np.sqrt(result.objective)
-print(f"Volatility {volatility:.2%} for a return of {TARGET:.0%}")
+print(
+    f"Volatility {result.expressions['volatility']:.2%} for a net return of {result.objective:.2%}"
+)
 
 # A shadow price is the rate at which the optimal objective changes with a constraint's side.
-_, price_of_return = result.multipliers["constraints"]["c"]
-print(f"Each further 0.1% of return adds {0.001 * price_of_return / (2 * volatility):.3%} to it")
+price_of_risk = result.multipliers["constraints"]["risk"]
+print(f"Each further 1% of volatility would return {0.01 * price_of_risk:.2%} more")

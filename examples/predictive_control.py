@@ -11,18 +11,18 @@ def plan_from(angle, speed):
     """Bring the pendulum upright (angle 0) with a weak motor."""
     return {
         "type": "formula",
-        "data": {"n": HORIZON, "h": STEP, "angle_now": angle, "speed_now": speed},
+        "data": {"h": STEP, "angle_now": angle, "speed_now": speed},
         "variables": [
             {"name": "angle", "shape": HORIZON + 1},
             {"name": "speed", "shape": HORIZON + 1, "lower": -0.35, "upper": 0.35},
             {"name": "torque", "shape": HORIZON, "lower": -TORQUE, "upper": TORQUE},
         ],
-        "minimize": "sum(angle[k+1]^2 + 0.1*speed[k+1]^2 + 0.01*torque[k]^2 for k in range(n))",
+        "minimize": "sum(angle[1:]^2 + 0.1*speed[1:]^2 + 0.01*torque^2)",
         "constraints": [
             "angle[0] == angle_now",
             "speed[0] == speed_now",
-            "angle[k+1] == angle[k] + h*speed[k] for k in range(n)",
-            "speed[k+1] == speed[k] + h*(sin(angle[k]) + torque[k]) for k in range(n)",
+            "diff(angle) == h*speed[:-1]",
+            "diff(speed) == h*(sin(angle[:-1]) + torque)",
         ],
     }
 

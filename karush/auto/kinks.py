@@ -162,6 +162,7 @@ def _answer(runner: MethodRunner, lifted: LiftedKinks, outcome: Outcome) -> Kink
             yield point.x, differs | (kinks.totals(tied) > 0)
 
     for x, is_met in readings():
+        is_met |= ~kinks.is_choice & (kinks.functions.node_values(x)[kinks.nodes] == 0)
         weights = np.where(is_met[kinks.owners] & ~np.isnan(found), found, kinks.slopes(x))
         measured = kinks.residuals(replace(point, x=x), weights, absolute, rounding)
         answer = KinkedAnswer(

@@ -47,6 +47,10 @@ class Kinks:
         self.operands, self.starts = graph.operands[self.edges], self.counts.cumsum() - self.counts
         self.owners = np.repeat(np.arange(len(self.nodes)), self.counts)
         self.is_constant = is_constant[self.operands]
+        # The sign that the bounds give to the operand of an abs, or 0.
+        first = self.operands[self.starts]
+        self.known_signs = np.where(found.low[first] >= 0, 1, -1 * (found.high[first] <= 0))
+        self.known_signs *= self.kinds == Operator.ABS
         self.is_choice = (self.kinds == Operator.MAX) | (self.kinds == Operator.MIN)
 
     def totals(self, by_operand: Any) -> Floats:
@@ -58,7 +62,8 @@ class Kinks:
         operands, own = values[self.operands], values[self.nodes][self.owners]
         chosen = 1.0 * (operands == own)
         shares = chosen / np.maximum(self.totals(chosen), 1)[self.owners]
-        return np.where(self.is_choice[self.owners], shares, operands / np.where(own > 0, own, 1))
+        directions = np.where(own > 0, operands / own, self.known_signs[self.owners])
+        return np.where(self.is_choice[self.owners], shares, directions)
 
     def targets(self, tied: Mask) -> tuple[Indices, Floats]:
         """The tied operands whose value is known, and that value: 0, or a constant in the tie."""

@@ -45,10 +45,14 @@ class LiftedKinks(Reformulation):
 
         split, rows = np.flatnonzero(self.is_split), owners[self._rows]
         extra = count + len(split)
+        # Where the sign of u is known, one of p and q is u itself. Bounds on it would only repeat
+        # the caller's, and take a share of their multipliers.
+        signs = np.r_[kinks.known_signs, -kinks.known_signs[split]]
+        lower = np.where(signs > 0, -np.inf, np.r_[floors, np.zeros(len(split))])
         self.problem = Problem(
             self._functions(extra),
-            np.r_[self.original.lower, floors, np.zeros(len(split))],
-            np.r_[self.original.upper, np.full(extra, np.inf)],
+            np.r_[self.original.lower, lower],
+            np.r_[self.original.upper, np.where(signs < 0, 0.0, np.inf)],
             np.r_[self.original.row_lower, np.zeros(len(rows))],
             np.r_[self.original.row_upper, np.where(kinks.is_choice[rows], np.inf, 0.0)],
             self._lift(self.original.clip(self.original.start)),

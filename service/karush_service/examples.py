@@ -10,10 +10,10 @@ _TEXTBOOK = {
 }
 _INDEXED = {
     "type": "formula",
-    "data": {"n": 3, "gain": [3, 2, 1], "budget": 10},
-    "variables": [{"name": "x", "shape": 3, "lower": 0, "start": 1}],
-    "maximize": "sum(gain[i] * log(1 + x[i]) for i in range(n))",
-    "constraints": [{"name": "spend", "formula": "sum(x[i] for i in range(n)) <= budget"}],
+    "data": {"gain": [3, 2, 1], "budget": 10},
+    "variables": [{"name": "x", "shape": "len(gain)", "lower": 0, "start": 1}],
+    "maximize": "gain @ log(1 + x)",
+    "constraints": [{"name": "spend", "formula": "sum(x) <= budget"}],
 }
 _MATRICES = {
     "type": "qp",

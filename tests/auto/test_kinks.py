@@ -102,6 +102,14 @@ def test_a_price_is_that_of_the_callers_row():
     assert again.variables == pytest.approx(result.variables)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bound_that_fixes_a_sign_keeps_its_whole_price(sign):
+    x = boxed(0) if sign > 0 else boxed(None, 0)
+    result = solved(formula("(x + s)^2 + abs(x)", data={"s": sign}, x=x))
+    assert result.multipliers["bounds"] == pytest.approx({"x": 3 * sign})
+    assert result.certificate.kinks[0]["subgradient"] == [sign]
+
+
 def test_abs_in_an_nl_file():
     text = "g\n1 0 1\n" + "0 0\n" * 8 + "O0 0\no15\no0\nv0\nn-1.5\nb\n3\n"
     assert solved(Upload("abs.nl", text.encode())).variables["x"].tolist() == [1.5]

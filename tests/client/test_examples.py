@@ -11,7 +11,8 @@ EXPECTED = {
     "facility_location.py": r"(?s)optimal: cost (\d+), and none is below \1\nOpen: .*fir costs",
     "pooling.py": r"(?s)local: profit 400.*global: profit 600, with 3.0%",
     "infeasible_plan.py": r"(?s)bread_order.*cake_order.*oven .*optimal, profit",
-    "portfolio.py": r"(?s)optimal \(global\).*Volatility \d",
+    "portfolio.py": r"(?s)optimal \(global\).*not traded.*Volatility 10.00%",
+    "transport.py": r"(?s)optimal: cost 155.*Lyon +5\.0 +25\.0.*south costs 5.00",
     "predictive_control.py": r"Final angle -?0\.0",
     "pyomo_fit.py": r"dose +(9\.9|10\.0)\d+\nabsorption +1\.(49|50)\d\nclearance +0\.(29|30)",
 }

@@ -166,3 +166,19 @@ def test_the_labels_of_methods_do_not_overprint():
     handovers = residual_plot(rows, 1e-6).handovers
     assert [each.method for each in handovers] == [*"bcdef"]
     assert [each.method for each in handovers if each.labelled] == ["b", "f"]
+
+
+def test_a_page_shows_labels_even_where_they_spell_the_results_own_keys(page_of):
+    problem = {
+        "type": "formula",
+        "data": {"want": {"stats": {"a}": 1}, "constraints": {"a}": 2}}},
+        "variables": [{"name": "certificate", "over": ["want", "want['stats']"]}],
+        "expressions": [{"name": "warnings", "formula": "sum(certificate)"}],
+        "minimize": "sum_squares(certificate - want)",
+        "constraints": [{"name": "bounds", "formula": "sum(certificate[k]) <= 1.5 for k in want"}],
+    }
+    _, _, text = page_of(problem)
+    assert "certificate[stats,a}] 1 " in text["variables"]
+    assert "certificate[constraints,a}] 1.5 " in text["variables"]
+    assert re.search(r"bounds\[constraints] .*0 [-−]1 upper", text["constraints"])
+    assert "warnings 2.5" in text["expressions"]
