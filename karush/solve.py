@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +11,12 @@ from karush.analysis.extras import analyse
 from karush.analysis.searched import verify_by_search
 from karush.analysis.verify import has_pinned_values, verify
 from karush.auto.infeasibility import smallest_conflict
-from karush.auto.kinks import KinkedAnswer, solve_with_kinks
+from karush.auto.kinks import KinkedAnswer, solve_locally
 from karush.auto.runner import MethodRunner
 from karush.certificate.activity import name_sides, sides_selected, without_missing_sides
-from karush.certificate.kinks import convex_kinks
 from karush.certificate.pinned import find_pins
 from karush.certificate.proofs import farkas_proof
 from karush.core.arrays import Floats
-from karush.core.errors import UnsuitableMethodError
 from karush.core.interrupts import seconds_left, watching
 from karush.core.iterate import Iterate
 from karush.core.limits import Limits
@@ -82,7 +79,7 @@ def solve(
                 outcome, iterations = verify(driver, options.method), driver.iteration
             else:
                 runner = MethodRunner(model, pins, options, record, started)
-                outcome, verdict = _solve_locally(runner, model, start)
+                outcome, verdict = solve_locally(runner, model, start)
                 iterations = runner.iteration
             extras = analyse(model, outcome, options)
             result = replace(_result(outcome, history), **extras)
@@ -92,17 +89,6 @@ def solve(
         "seconds": time.perf_counter() - started,
     }
     return result
-
-
-def _solve_locally(
-    runner: MethodRunner, problem: Problem, start: Iterate
-) -> tuple[Outcome, KinkedAnswer | None]:
-    if (kinks := convex_kinks(problem)) is not None:
-        # A named method may take no further rows or bounds, and then meets the kinks as they are.
-        with suppress(UnsuitableMethodError):
-            answer = solve_with_kinks(runner, kinks, start)
-            return answer.outcome, answer
-    return runner.run(problem, start), None
 
 
 def _start(problem: Problem, earlier: Result | Mapping[str, Any] | None) -> Iterate:

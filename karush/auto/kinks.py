@@ -1,5 +1,6 @@
 """Solves a problem through its lifted form, and has the answer checked as it was submitted."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -9,12 +10,14 @@ from karush.auto.runner import MethodRunner
 from karush.certificate.activity import INACTIVE
 from karush.certificate.audit import Audit
 from karush.certificate.convexity import is_proved_convex
-from karush.certificate.kinks import Kinks
+from karush.certificate.kinks import Kinks, convex_kinks
 from karush.certificate.proofs import farkas_proof
 from karush.certificate.residuals import Residuals
 from karush.core.arrays import Floats, Mask
-from karush.core.interrupts import seconds_left
+from karush.core.errors import UnsuitableMethodError
+from karush.core.interrupts import seconds_left, watching
 from karush.core.iterate import Iterate
+from karush.core.problem import Problem
 from karush.core.result import Result
 from karush.core.tolerances import SUM_ROUNDING
 from karush.driver.messages import explain
@@ -26,6 +29,8 @@ from karush.reformulations.kinks import LiftedKinks
 # A 2-norm is taken to be 0 where its t has fallen this far below its natural size, or only to
 # `_SMALL` of it but with the norm clearly below t, as a barrier leaves it at the cone's tip.
 _VANISHED, _SMALL, _CLEARLY_BELOW = 1e-6, 1e-3, 0.999
+# Of the time left, for a problem that is not proved convex.
+_LIFTED_SHARE = 0.7
 
 
 @dataclass
@@ -84,6 +89,37 @@ class KinkedAnswer:
             certificate.scope = "global"
         result.message = explain(self.outcome, certificate)
         return result
+
+
+def solve_locally(
+    runner: MethodRunner, problem: Problem, start: Iterate
+) -> tuple[Outcome, KinkedAnswer | None]:
+    """Through the lifted problem where there is one, and as submitted where that fails."""
+    if (kinks := convex_kinks(problem)) is None:
+        return runner.run(problem, start), None
+    is_convex = is_proved_convex(problem)
+    try:
+        with watching(time.perf_counter() + (1.0 if is_convex else _LIFTED_SHARE) * seconds_left()):
+            answer = solve_with_kinks(runner, kinks, start)
+    except UnsuitableMethodError:
+        problem.warnings.append(
+            "This method takes no further rows or bounds, so the kinks of abs, min, max and norms "
+            "were not lifted; use auto for an answer that lies on one."
+        )
+        return runner.run(problem, start), None
+    lifted = answer.outcome
+    is_final = answer.is_optimal or (is_convex and lifted.status != "evaluation_error")
+    if is_final or not _may_go_on(runner, lifted):
+        return lifted, answer
+    # Without convexity a lifted term can come to rest above its kink, or make a cusp a saddle.
+    plain = runner.run(problem, start)
+    is_lower = (
+        answer.residuals.feasibility <= answer.tolerance
+        and not plain.objective <= lifted.objective + lifted.audit.margin
+    )
+    if is_lower and lifted.status in ("stalled", "optimal") and plain.status == "stalled":
+        return lifted, answer
+    return plain, None
 
 
 def solve_with_kinks(runner: MethodRunner, kinks: Kinks, start: Iterate) -> KinkedAnswer:

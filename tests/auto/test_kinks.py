@@ -110,6 +110,18 @@ def test_a_bound_that_fixes_a_sign_keeps_its_whole_price(sign):
     assert result.certificate.kinks[0]["subgradient"] == [sign]
 
 
+def test_a_cusp_is_not_called_a_saddle_and_a_missing_value_is_the_callers():
+    assert karush.solve(formula("sqrt(abs(x)) + (x - 0.1)^2", x=1)).status != "saddle_point"
+    assert karush.solve(formula("abs(log(-1 - x^2))", x=0)).message.startswith(
+        "The objective has no"
+    )
+
+
+def test_a_method_that_cannot_take_the_lifted_rows_says_so():
+    result = karush.solve(formula("abs(x - 1) + (x - 3)^2", x=0), method="barrier")
+    assert result.variables["x"] == pytest.approx(2.5) and "not lifted" in result.warnings[0]
+
+
 def test_abs_in_an_nl_file():
     text = "g\n1 0 1\n" + "0 0\n" * 8 + "O0 0\no15\no0\nv0\nn-1.5\nb\n3\n"
     assert solved(Upload("abs.nl", text.encode())).variables["x"].tolist() == [1.5]
@@ -129,6 +141,7 @@ def test_a_contradiction_and_a_ray_are_in_the_callers_terms():
     [
         (formula("abs(x^2 - 2) + 0.1*x", x=1), 0.1 * 2**0.5),
         (formula("x^2 - abs(x)", x=0), -0.25),
+        (formula("y*abs(x - 1) + (y + 1)^2 + x^2", x=0, y=boxed(0, None, 1)), 1),
         (formula("x^2 + y^2 - hypot(x, y)", x=0, y=0), -0.25),
         (formula("x^2 + y^2", "abs(x) + abs(y) >= 1", x=1, y=2), 0.5),
         (formula("-(5 - abs(x))*(5 - abs(y)) + 20*x + 20*y", x=boxed(-3, 3), y=boxed(-3, 3)), -124),

@@ -14,6 +14,7 @@ from karush.readers.formula.broadcasting import concatenated, entrywise, spread,
 from karush.readers.formula.comparisons import compared, truth
 from karush.readers.formula.conversions import array_of, boxed, opened, single, unpacked
 from karush.readers.formula.functions import FUNCTIONS, SIGNS
+from karush.readers.formula.matching import match_after
 from karush.readers.formula.products import multiplied
 from karush.readers.formula.reductions import reduce_runs
 from karush.readers.formula.scope import Scope
@@ -25,7 +26,6 @@ from karush.readers.formula.tree import (
     Call,
     Chain,
     Clause,
-    Comparison,
     Field,
     Index,
     Listed,
@@ -155,7 +155,7 @@ class Expansion:
         """What a for clause runs over. Where an `if a == b` follows, as in a flow's balance, the
         matches are found by sorting, not by trying every combination."""
         clause = loop.clauses[place]
-        match = _match(loop, place) if scope.size > 1 else None
+        match = match_after(loop, place) if scope.size > 1 else None
         site, subject = self.site(Scope() if match else scope, clause.at), clause.subject
         if isinstance(subject, Call) and subject.function == "range":
             ends = [
@@ -312,34 +312,3 @@ class Expansion:
 
 def _is_logarithm(tree: Tree) -> bool:
     return isinstance(tree, Call) and tree.function in _LOGARITHMS
-
-
-def _match(loop: Loop, place: int) -> tuple[Tree, Tree] | None:
-    """The sides of an `if a == b` after a clause over fixed members: the members' side first."""
-    clause, *following = loop.clauses[place : place + 2]
-    if clause.cost.free or not following or following[0].indices:
-        return None
-    test = following[0].subject
-    if isinstance(test, Logic) and test.rest[0][0].lower() == "and":
-        test = test.first
-    if not (isinstance(test, Comparison) and [sign for sign, _, _ in test.rest] == ["=="]):
-        return None
-    sides = test.first, test.rest[0][1]
-    for own, other in sides, sides[::-1]:
-        inner, outer = _indices(own), _indices(other)
-        if inner <= set(clause.indices) and outer.isdisjoint({*clause.indices, None}):
-            return own, other
-    return None
-
-
-def _indices(tree: Tree | Slice) -> set[str | None]:
-    """The indices that a simple tree uses. None stands for any part that is not simple."""
-    if isinstance(tree, Index):
-        return {tree.name}
-    if isinstance(tree, Field):
-        return _indices(tree.base)
-    if isinstance(tree, Select):
-        return _indices(tree.base).union(
-            *(_indices(each) for bracket in tree.brackets for each in bracket)
-        )
-    return set() if isinstance(tree, float | Symbol | Text) else {None}

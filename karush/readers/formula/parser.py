@@ -1,60 +1,47 @@
 """Parses a formula and checks its names, by precedence climbing."""
 
 import math
-import sys
-from typing import cast
 
-from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush.core.interrupts import checkpoint
 from karush.core.limits import Limits
 from karush.readers.formula import mistakes
-from karush.readers.formula.functions import FUNCTIONS, SYNONYMS, wrong_arguments
-from karush.readers.formula.reductions import REDUCTIONS
-from karush.readers.formula.symbols import CONSTANTS, INFINITY, KEYWORDS, Symbol, Symbols
-from karush.readers.formula.tokens import Source, Tokens
+from karush.readers.formula.symbols import KEYWORDS, Symbols
+from karush.readers.formula.terms import AND, COMPARISON, NOT, OR, PRODUCT, SIGN, SUM, TermParser
+from karush.readers.formula.tokens import Source
 from karush.readers.formula.tree import (
-    Call,
     Chain,
-    Clause,
     Comparison,
     Cost,
-    Field,
     Formula,
-    Index,
-    Listed,
     Logic,
     Loop,
     Product,
-    Select,
-    Slice,
     Sum,
     Text,
     Tree,
 )
 
-_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN = range(1, 8)
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _LEVELS = {
-    **dict.fromkeys(("or", "Or", "OR"), _OR),
-    **dict.fromkeys(("and", "And", "AND"), _AND),
-    **dict.fromkeys((*_COMPARISONS, "in", "not", "IN", "NOT"), _COMPARISON),
-    **dict.fromkeys("+-", _SUM),
-    **dict.fromkeys(("*", "/", "//", "%", "@"), _PRODUCT),
+    **dict.fromkeys(("or", "Or", "OR"), OR),
+    **dict.fromkeys(("and", "And", "AND"), AND),
+    **dict.fromkeys((*_COMPARISONS, "in", "not", "IN", "NOT"), COMPARISON),
+    **dict.fromkeys("+-", SUM),
+    **dict.fromkeys(("*", "/", "//", "%", "@"), PRODUCT),
 }
 _CHAINS: dict[int, type[Chain]] = {
-    _OR: Logic,
-    _AND: Logic,
-    _COMPARISON: Comparison,
-    _SUM: Sum,
-    _PRODUCT: Product,
+    OR: Logic,
+    AND: Logic,
+    COMPARISON: Comparison,
+    SUM: Sum,
+    PRODUCT: Product,
 }
-_SHALLOW, _FRAMES_PER_LEVEL = 10, 40
 _NODES_BETWEEN_CHECKS = 1 << 14
 
 
 def parse_expression(source: Source, symbols: Symbols, limits: Limits, *, loops: bool) -> Formula:
     parser, outside = _Parser(source, symbols, limits), Cost()
-    body = parser.expression(_SUM)
+    body = parser.expression(SUM)
     if not loops and parser.tokens.kind != "end":
         raise parser.unexpected("an operator")
     rows = parser.loop("rows", body, outside, 0)
@@ -65,7 +52,7 @@ def parse_constant(source: Source, symbols: Symbols, limits: Limits, key: str) -
     """A variable's shape, labels, bound or start."""
     parser = _Parser(source, symbols, limits)
     parser.constant_place, parser.takes_infinity = f'a variable\'s "{key}"', True
-    body = parser.expression(_SUM)
+    body = parser.expression(SUM)
     return parser.finish(Loop("rows", body, parser.cost, [], True, 0), parser.cost.free, False)
 
 
@@ -75,48 +62,11 @@ def parse_constraint(source: Source, symbols: Symbols, limits: Limits) -> Formul
     return parser.finish(parser.loop("rows", comparison, outside, 0), outside.free, ends_vary)
 
 
-def _operators(text: str) -> int:
-    """Counted without parsing, which would take minutes on a text that has too many."""
-    return sum(map(text.count, "+-*/^")) - text.count("**") - text.count("//")
-
-
-def _is_new_axis(subscript: Tree | Slice) -> bool:
-    return isinstance(subscript, Index) and subscript.name == "None"
-
-
-class _Parser:
-    def __init__(self, source: Source, symbols: Symbols, limits: Limits) -> None:
-        self.source, self.symbols, self.limits = source, symbols, limits
-        if len(source.text) > limits.nodes and _operators(source.text) > limits.nodes:
-            cause = f"it has more operators than the limit of {limits.nodes:,} nodes"
-            raise source.fault(0, cause, LimitExceededError)
-        self.tokens = Tokens(source)
-        self.cost = Cost()
-        self.depth = self.deepest = self.variables_seen = 0
-        self.indices: list[str] = []
-        # Set while parsing a place where no variable may stand, such as "an index".
-        self.constant_place: str | None = None
-        # Comparisons and logic are operators only inside an if.
-        self.loosest = _SUM
-        # The places where inf or None has a meaning.
-        self.special_names: set[int] = set()
-        self.takes_infinity = self.just_generated = False
-
-    def finish(self, rows: Loop, free: list[Index], varies: bool) -> Formula:
-        if self.tokens.kind != "end":
-            raise self.unexpected("an operator")
-        for index in free:
-            if index.name in self.indices:
-                cause = f"the index {index.name} is used outside its for clause, or before it"
-                raise self.source.fault(index.at, cause)
-            if index.name not in CONSTANTS and index.at not in self.special_names:
-                raise self._unknown(index.name, index.at)
-        return Formula(self.source, rows, varies)
-
+class _Parser(TermParser):
     def sides(self) -> tuple[Comparison, bool]:
         """`left <= right` or `lo <= body <= hi`, and whether lo or hi holds a variable."""
         tokens = self.tokens
-        comparison = Comparison(self.expression(_SUM), [])
+        comparison = Comparison(self.expression(SUM), [])
         varies = [self.variables_seen > 0]
         while tokens.text in _COMPARISONS:
             at, seen, sign = tokens.at, self.variables_seen, tokens.advance()
@@ -124,7 +74,7 @@ class _Parser:
                 raise self.source.fault(at, mistakes.NO_CONES)
             if sign in mistakes.COMPARISON_CURES:
                 raise self.source.fault(at, mistakes.COMPARISON_CURES[sign])
-            comparison.rest.append((sign, self.expression(_SUM), at))
+            comparison.rest.append((sign, self.expression(SUM), at))
             varies.append(self.variables_seen > seen)
         signs = [sign for sign, _, _ in comparison.rest]
         if not signs:
@@ -139,18 +89,17 @@ class _Parser:
         return comparison, len(signs) > 1 and (varies[0] or varies[2])
 
     def expression(self, loosest: int) -> Tree:
-        """Operands joined by operators that bind at least as tightly as `loosest`."""
         tokens, start = self.tokens, self.variables_seen
         left = self._operand()
         while (level := _LEVELS.get(tokens.text, 0)) >= loosest:
             left = chain = _CHAINS[level](left, [])
             while _LEVELS.get(tokens.text) == level:
                 at, sign = tokens.at, tokens.advance()
-                if level == _COMPARISON and sign.isalpha():
+                if level == COMPARISON and sign.isalpha():
                     if sign.lower() == "not" and not tokens.take("in"):
                         raise self.source.fault(at, "not stands before a test, or before in")
                     sign = "in" if sign.lower() == "in" else "not in"
-                right = self._operand() if level == _PRODUCT else self.expression(level + 1)
+                right = self._operand() if level == PRODUCT else self.expression(level + 1)
                 if self.variables_seen > start and sign in ("//", "%"):
                     cause = f"{sign} works on indices and data only, not on variables"
                     raise self.source.fault(at, cause)
@@ -169,13 +118,13 @@ class _Parser:
             base = self._number()
         elif text in ("-", "+"):
             tokens.advance()
-            base = self._nested(_SIGN, at)
+            base = self._nested(SIGN, at)
             if text == "+":
                 return base
             return -base if isinstance(base, float) else self._call("neg", [base], at)
-        elif text in ("not", "NOT") and self.loosest == _OR and text not in self.symbols:
+        elif text in ("not", "NOT") and self.loosest == OR and text not in self.symbols:
             tokens.advance()
-            return self._call("not", [self._nested(_NOT, at)], at)
+            return self._call("not", [self._nested(NOT, at)], at)
         elif kind == "name" and text not in KEYWORDS:
             tokens.advance()
             is_call = tokens.text == "("
@@ -193,7 +142,7 @@ class _Parser:
             return self._call("^", [base, self._number()], at)
         if tokens.text == "^":
             tokens.advance()
-            return self._call("^", [base, self._nested(_SIGN, at)], at)
+            return self._call("^", [base, self._nested(SIGN, at)], at)
         return base
 
     def _number(self) -> float:
@@ -201,237 +150,3 @@ class _Parser:
         if value == math.inf:
             raise self.source.fault(at, "the number is too large: the most is about 1.8e308")
         return value
-
-    def _call(self, function: str, arguments: list[Tree], at: int) -> Call:
-        self.cost.nodes += max(1, len(arguments) - 1)
-        return Call(function, arguments, at)
-
-    def _nested(self, loosest: int, at: int) -> Tree:
-        self.depth += 1
-        if self.depth > self.deepest:
-            self._reach(self.depth, at)
-        tree = self.expression(loosest)
-        self.depth -= 1
-        return tree
-
-    def _reach(self, depth: int, at: int) -> None:
-        if depth > self.limits.formula_depth:
-            cause = f"it is nested deeper than the limit of {self.limits.formula_depth} levels"
-            raise self.source.fault(at, cause, LimitExceededError)
-        if depth > _SHALLOW:
-            # Parsing and expansion recurse in Python alone, which uses none of the C stack.
-            sys.setrecursionlimit(max(1000 + _FRAMES_PER_LEVEL * depth, sys.getrecursionlimit()))
-        self.deepest = depth
-
-    def _constant(self, place: str, loosest: int, at: int) -> Tree:
-        outer = self.constant_place, self.loosest
-        self.constant_place, self.loosest = place, loosest
-        tree = self._nested(loosest, at)
-        self.constant_place, self.loosest = outer
-        return tree
-
-    def _name(self, name: str, at: int) -> Tree:
-        symbol = self.symbols.get(name)
-        if symbol is None:
-            if habit := mistakes.foreign_habit(name, self.tokens):
-                raise self.source.fault(at, habit)
-            if self.takes_infinity and name in INFINITY:
-                self.special_names.add(at)
-            self.cost.free.append(Index(name, at))
-            return self.cost.free[-1]
-        if symbol.varies:
-            if self.constant_place:
-                raise self.source.fault(at, mistakes.misplaced(symbol, self.constant_place))
-            self.variables_seen += 1
-        return symbol
-
-    def _postfix(self, base: Tree, name: str, at: int) -> Tree:
-        """The subscripts and fields after a term."""
-        tokens, depth = self.tokens, self.depth
-        while tokens.text in ("[", "."):
-            self.cost.nodes += 1
-            if tokens.text == "[":
-                brackets = []
-                while tokens.take("["):
-                    brackets.append(self._bracket(at))
-                given = sum(not _is_new_axis(each) for each in brackets[0])
-                if (
-                    isinstance(base, Symbol)
-                    and base.dimensions is not None
-                    and given > base.dimensions
-                ):
-                    raise self.source.fault(
-                        at, mistakes.too_many_subscripts(name, base.dimensions, given)
-                    )
-                base = Select(base, brackets, name, at)
-            else:
-                dot = tokens.at
-                tokens.advance()
-                if tokens.kind != "name":
-                    raise self.source.fault(dot, mistakes.LONE_POINT)
-                base, name = Field(base, tokens.text, dot), f"{name[:80]}.{tokens.advance()}"
-                is_array = isinstance(base.base, Symbol) and base.base.varies
-                if tokens.text == "(" or (is_array and base.name != "T"):
-                    raise self.source.fault(
-                        dot, mistakes.no_field(base.name, name.partition(".")[0])
-                    )
-            if tokens.text in ("[", "."):
-                depth += 1
-                self._reach(max(depth, self.deepest), at)
-        return base
-
-    def _bracket(self, at: int) -> list[Tree | Slice]:
-        tokens = self.tokens
-        subscripts: list[Tree | Slice] = []
-        while not subscripts or tokens.take(","):
-            ends = [None if tokens.text == ":" else self._constant("an index", _SUM, at)]
-            while len(ends) < 3 and tokens.take(":"):
-                absent = tokens.text in (":", ",", "]")
-                ends.append(None if absent else self._constant("an index", _SUM, at))
-            first = ends[0]
-            if first is not None and len(ends) == 1:
-                if isinstance(first, Index) and _is_new_axis(first):
-                    self.special_names.add(first.at)
-                subscripts.append(first)
-            else:
-                subscripts.append(Slice(*[*ends, None][:3]))
-        self._close("]")
-        return subscripts
-
-    def _enclosed(self, bracket: str, at: int) -> Tree:
-        """After an opening bracket: a term, a list, a tuple, or a list made by for clauses."""
-        if bracket == "]" and self.tokens.take("]"):
-            return Listed([], False, at)
-        first = self._generated(at) if bracket == "]" else self._nested(self.loosest, at)
-        items = [first]
-        is_generated = bracket == "]" and self.just_generated
-        while not is_generated and self.tokens.text == ",":
-            if mistakes.splits_a_number(self.tokens) and bracket == ")" and self.loosest == _SUM:
-                raise self.unexpected(bracket)
-            self.tokens.advance()
-            items.append(self._nested(self.loosest, at))
-        self._close(bracket)
-        if is_generated or (bracket == ")" and len(items) == 1):
-            return first
-        self.cost.nodes += len(items)
-        return Listed(items, bracket == ")", at)
-
-    def _generated(self, at: int) -> Tree:
-        """A term, or if for clauses follow it, the list that they make."""
-        outside, self.cost = self.cost, Cost()
-        deepest, self.deepest = self.deepest, self.depth
-        tree = self._nested(self.loosest, at)
-        if self.tokens.text.lower() == "for":
-            tree = loop = self.loop("list", tree, outside, at)
-            outside.nodes += 1
-            outside.loops.append(loop)
-            self.just_generated = True
-        else:
-            outside.nodes += self.cost.nodes
-            outside.loops += self.cost.loops
-            outside.free += self.cost.free
-            self.cost, self.just_generated = outside, False
-        self.deepest = max(deepest, self.deepest)
-        return tree
-
-    def _function(self, name: str, at: int) -> Tree:
-        function, tokens = SYNONYMS.get(name.lower(), name.lower()), self.tokens
-        if function not in FUNCTIONS:
-            cause = mistakes.unknown_function(name, FUNCTIONS)
-            if name in self.symbols:
-                cause = (
-                    f"{name} is not a function; write {name}[…] to index, {name}*(…) to multiply"
-                )
-            raise self.source.fault(at, cause)
-        tokens.advance()
-        outer = self.constant_place, self.variables_seen
-        if function == "len":  # A length is a constant, whatever it is the length of.
-            self.constant_place = None
-        arguments, keywords = self._arguments(function, at)
-        if function == "len":
-            self.constant_place, self.variables_seen = outer
-        if wrong := wrong_arguments(function, len(arguments), [key for key, _ in keywords]):
-            raise self.source.fault(at, wrong)
-        first = arguments[0]
-        is_loop = isinstance(first, Loop) and first.function == "list" and function != "norm"
-        if is_loop and function in REDUCTIONS and len(arguments) == 1 and not keywords:
-            cast(Loop, first).function, cast(Loop, first).at = function, at
-            return first
-        call = self._call(function, arguments, at)
-        call.keywords = dict(keywords) or None
-        return call
-
-    def _arguments(self, function: str, at: int) -> tuple[list[Tree], list[tuple[str, Tree]]]:
-        tokens, keywords = self.tokens, []
-        arguments = [self._generated(at)]
-        while tokens.take(","):
-            key = ""
-            if tokens.at_keyword() and (self.loosest == _SUM or tokens.text in ("axis", "ord")):
-                key = tokens.advance()
-                tokens.advance()
-            if key or (function in ("norm", "diff") and len(arguments) == 1):
-                outer, self.takes_infinity = self.takes_infinity, function == "norm"
-                tree = self._constant(f"an option of {function}", _SUM, at)
-                self.takes_infinity = outer
-            else:
-                tree = self._nested(self.loosest, at)
-            if key:
-                keywords.append((key, tree))
-            else:
-                arguments.append(tree)
-        self._close(")")
-        return arguments, keywords
-
-    def loop(self, function: str, body: Tree, outside: Cost, at: int) -> Loop:
-        """Parse the clauses after a body, and hand the indices that they leave free outward."""
-        cost = self.cost
-        clauses: list[Clause] = []
-        bound: set[str] = set()
-        free: list[Index] = []
-        while (word := self.tokens.text.lower()) == "for" or (clauses and word == "if"):
-            clause = self._clause(bound)
-            clauses.append(clause)
-            self._reach(self.deepest + 1, clause.at)  # a clause is one more level around the body
-            free += [index for index in clause.cost.free if index.name not in bound]
-            bound.update(clause.indices)
-        free[:0] = [index for index in cost.free if index.name not in bound]
-        outside.free += free
-        self.cost = outside
-        return Loop(function, body, cost, clauses, not free, at)
-
-    def _clause(self, bound: set[str]) -> Clause:
-        tokens, self.cost = self.tokens, Cost()
-        at = tokens.at
-        if tokens.advance().lower() == "if":
-            return Clause([], self._constant("an if", _OR, at), self.cost, at)
-        indices: list[str] = []
-        bracketed = tokens.take("(")
-        while not indices or tokens.take(","):
-            index = tokens.text
-            if tokens.kind != "name" or index in KEYWORDS:
-                raise self.source.fault(tokens.at, mistakes.FOR_FORM)
-            if index != "_" * bool(indices) and (
-                index in bound or index in self.symbols or index in indices
-            ):
-                cause = f"the index {index} is a duplicate of a name already in use; rename it"
-                raise self.source.fault(tokens.at, cause)
-            indices.append(tokens.advance())
-        self.indices += indices
-        if (bracketed and not tokens.take(")")) or not tokens.take("in"):
-            raise self.source.fault(tokens.at, mistakes.FOR_FORM)
-        return Clause(indices, self._constant("a for clause", _SUM, at), self.cost, at)
-
-    def _unknown(self, name: str, at: int) -> InvalidProblemError:
-        known = [*self.symbols, *self.indices, "pi"]
-        cause = mistakes.unknown_name(name, known, (*FUNCTIONS, *SYNONYMS))
-        if name in self.symbols.later:
-            cause = f"an expression may use only those before it; move {name} up in the list"
-        return self.source.fault(at, cause)
-
-    def _close(self, bracket: str) -> None:
-        if self.tokens.text != bracket:
-            raise self.unexpected(bracket)
-        self.tokens.advance()
-
-    def unexpected(self, wanted: str) -> InvalidProblemError:
-        return self.source.fault(self.tokens.at, mistakes.unexpected(self.tokens, wanted))
