@@ -9,6 +9,7 @@ import numpy as np
 
 from karush.analysis.extras import analyse
 from karush.analysis.searched import verify_by_search
+from karush.analysis.sensitivity_request import Request
 from karush.analysis.verify import has_pinned_values, verify
 from karush.auto.infeasibility import smallest_conflict
 from karush.auto.kinks import KinkedAnswer, solve_locally
@@ -62,6 +63,7 @@ def solve(
     deadline = started + options.time_limit + _READING_GRACE
     with watching(deadline, cancelled), np.errstate(all="ignore"):
         model = read(problem, relax_integers=options.relax_integers, limits=limits)
+        request = Request(model, options, limits) if options.sensitivity else None
         # The methods for an LP or a QP pass over fixed variables by themselves.
         pins = None if model.functions.is_quadratic else find_pins(model)
         if pins and has_pinned_values(model, pins, options):
@@ -75,13 +77,15 @@ def solve(
                 verdict = run(model, options, start, record, started)
                 outcome, iterations = verdict.outcome, verdict.iterations
             elif isinstance(options.method, Verify):
-                driver = Driver(model, pins, options, record, started)
-                outcome, iterations = verify(driver, options.method), driver.iteration
+                outcome, verdict = verify(
+                    Driver(model, pins, options, record, started), options.method
+                )
+                iterations = 0
             else:
                 runner = MethodRunner(model, pins, options, record, started)
                 outcome, verdict = solve_locally(runner, model, start)
                 iterations = runner.iteration
-            extras = analyse(model, outcome, options)
+            extras = analyse(model, outcome, options, request)
             result = replace(_result(outcome, history), **extras)
             result = verdict.amended(result) if verdict else result
     result.stats = {

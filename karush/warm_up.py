@@ -16,6 +16,13 @@ _NONLINEAR = {
     "minimize": "sum(exp(x[i]) - x[i] * x[i + 1] for i in range(n - 1))",
     "constraints": ["x[i]^2 + x[i + 1]^2 <= 1 for i in range(n - 1)", "x[0] + x[1] == 1"],
 }
+_DISC = {
+    "type": "formula",
+    "data": {"r": 1},
+    "variables": [{"name": "x"}],
+    "minimize": "x",
+    "constraints": ["x^2 <= r"],
+}
 _LINEAR = {"type": "qp", "q": [1, 1], "A": [[1, 2]], "row_lower": [1], "lower": [0, 0]}
 _QUADRATIC = {**_LINEAR, "P": [[1, 2], [2, 5]]}
 _WAVES = np.sin(np.outer(np.arange(1, 91), np.arange(1, 91)))
@@ -55,4 +62,5 @@ def warm_up() -> None:
     """Takes a minute or two the first time after an install, and about a second from then on."""
     for problem, method in _EXERCISES:
         solve(problem, method=method, time_limit=3600)
+    solve(_DISC, sensitivity=["r"], time_limit=3600)
     Pattern.empty(1, 1).by_columns()  # Only the factorisations of large matrices need it.

@@ -9,10 +9,11 @@ from karush.certificate.face import Face
 from karush.core.arrays import Floats, Mask, largest
 from karush.core.interrupts import checkpoint
 from karush.core.sparse import Matrix
+from karush.core.tolerances import EPSILON
 
 # These keep the factorisation regular. Curvature below the first counts as none.
 _PROXIMITY, _GIVE = 1e-11, 1e-12
-_REFINEMENTS, _EXACT, _USABLE = 30, 1e-12, 1e-7
+_REFINEMENTS, _EXACT, _USABLE = 30, 1e-14, 1e-7
 _NULL_ROUNDS, _VANISHED = 8, 1e-7
 
 
@@ -62,7 +63,10 @@ class ActiveSystem:
                 break
         if not error <= _USABLE * first + _EXACT * largest(change.x / self._scale):
             return Change(np.nan * change.x, np.nan * change.prices)
-        return self._with_bound_prices(change, left[0])
+        change = self._with_bound_prices(change, left[0])
+        for values, dust in zip(change, self.uniform(EPSILON * self.size_of(change)), strict=True):
+            values[np.abs(values) < dust] = 0.0
+        return change
 
     def null_vector(self) -> Change | None:
         """A random solution for no force and no misses, if there is one."""

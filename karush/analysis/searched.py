@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from karush.analysis.kinked import as_submitted
 from karush.analysis.verify import exact_point, given_point, verify
 from karush.certificate.audit import Audit
 from karush.core.iterate import Iterate
@@ -31,8 +32,8 @@ def verify_by_search(
     """First with its discrete choices fixed, and then against the bound of a search from it."""
     assert isinstance(options.method, Verify)
     fixed = with_choices_fixed(problem, given_point(problem, options.method))
-    outcome = verify(Driver(fixed, None, options, record, started), options.method)
-    here = exact_point(outcome.audit)
+    outcome, _ = verify(Driver(fixed, None, options, record, started), options.method)
+    here = as_submitted(fixed, exact_point(outcome.audit))
     if fault := _discrete_fault(problem, here, is_otherwise_right=outcome.status == "optimal"):
         outcome = replace(
             outcome, status="not_optimal", reason=f"The answer is not optimal: {fault}."

@@ -5,6 +5,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from karush.analysis.active_system import ActiveSystem
+from karush.analysis.kinked import is_on_a_kink
 from karush.analysis.shapes import Unavailable, chosen
 from karush.certificate.activity import INACTIVE
 from karush.certificate.audit import Audit
@@ -27,6 +28,8 @@ def fit_statistics(here: Audit) -> Statistics:
     problem, names, warn = here.problem, here.problem.variable_names, here.problem.warnings.append
     if (squares := sum_of_squares(problem.functions)) is None:
         raise Unavailable("the objective is no sum of squares, such as sum_squares(model - y)")
+    if is_on_a_kink(here):
+        raise Unavailable("the answer lies on a kink of abs, min, max or a norm")
     count, functions = squares.count, squares.functions
     residuals = functions.values(here.x)[1][:count]
     jacobian = Matrix(functions.jacobian_pattern, functions.derivatives(here.x)[1]).scipy()[:count]

@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 
 from karush.analysis.faults import worst_fault
+from karush.analysis.kinked import lifted_at, padded
 from karush.analysis.multipliers import with_multipliers
 from karush.analysis.shapes import chosen, listed
+from karush.auto.kinks import KinkedAnswer
 from karush.auto.polish import polished
+from karush.certificate.activity import INACTIVE
 from karush.certificate.audit import Audit
+from karush.certificate.kinks import Kinks, convex_kinks
 from karush.certificate.pinned import FREE, Pins
-from karush.core.arrays import Floats, Mask
+from karush.core.arrays import Floats, Mask, largest
 from karush.core.errors import InvalidProblemError, UnsuitableMethodError
 from karush.core.interrupts import Interrupted
+from karush.core.iterate import Accuracy
 from karush.core.names import Names
 from karush.core.problem import Problem
 from karush.core.result import Certificate
+from karush.core.tolerances import SUM_ROUNDING
 from karush.driver.loop import Driver
 from karush.driver.outcome import Outcome, status_of
 from karush.driver.tidy import judged
@@ -58,47 +64,80 @@ def has_pinned_values(problem: Problem, pins: Pins, options: Options) -> bool:
     return bool((given_point(problem, options.method) == pins.values)[pins.causes != FREE].all())
 
 
-def verify(driver: Driver, settings: Verify) -> Outcome:
+def verify(driver: Driver, settings: Verify) -> tuple[Outcome, KinkedAnswer | None]:
+    """With the answer's subgradient, if it needs one."""
     problem, accuracy = driver.problem, driver.accuracy
     x, given = given_point(problem, settings), _prices(problem, settings)
-    known, m = np.nan_to_num(given), problem.m
+    known, m, kinked = np.nan_to_num(given), problem.m, None
     audit = Audit(problem, x, known[:m], known[m:], accuracy)
     outcome = Outcome("not_optimal", _NAME, audit, audit.units, audit.iterate)
     try:
-        outcome.audit, nearby = _judge(problem, x, given, driver)
-        outcome.status = status_of(outcome.audit, "not_optimal")
-        if outcome.status == "not_optimal":
-            outcome.reason = worst_fault(outcome.audit, nearby)
-            if (
-                not np.isnan(given).all()
-                and _judge(problem, x, np.nan * given, driver)[0].fault is None
-            ):
-                outcome.reason += " The point itself is optimal, with other multipliers."
+        outcome = _outcome(problem, x, given, accuracy)
+        if outcome.status != "optimal" and (kinks := convex_kinks(problem)) is not None:
+            kinked = _on_kinks(kinks, x, given, accuracy)
     except Interrupted as interruption:
         outcome.status = interruption.status
     driver.record(_NAME, outcome.audit.iterate)
+    if kinked is not None and kinked.is_optimal:
+        outcome = kinked.outcome
+    else:
+        kinked = None
+    if isinstance(outcome.audit, Vouched):
+        problem.warnings.append(
+            "The answer's last digits are noise, so the backward error and the second-order check "
+            "are those of a rounding of it within the tolerance."
+        )
+    return outcome, kinked
+
+
+def _outcome(problem: Problem, x: Floats, given: Floats, accuracy: Accuracy) -> Outcome:
+    audit, nearby = judge(problem, x, given, accuracy)
+    outcome = Outcome(status_of(audit, "not_optimal"), _NAME, audit, audit.units, audit.iterate)
+    if outcome.status == "saddle_point":
+        outcome.automatic = True  # Its message then suggests no other method.
+    elif outcome.status == "not_optimal":
+        outcome.reason = worst_fault(audit, nearby)
+        if not np.isnan(given).all() and not judge(problem, x, np.nan * given, accuracy)[0].fault:
+            outcome.reason += " The point itself is optimal, with other multipliers."
     return outcome
 
 
-def _judge(
-    problem: Problem, x: Floats, given: Floats, driver: Driver
+def _on_kinks(kinks: Kinks, x: Floats, given: Floats, accuracy: Accuracy) -> KinkedAnswer | None:
+    """None unless the lifted point is optimal, with a subgradient that the kinks allow."""
+    lifted, point = lifted_at(kinks, x, accuracy.tolerance)
+    audit, _ = judge(lifted.problem, point, padded(given, kinks.problem, lifted.problem), accuracy)
+    if audit.fault is not None:
+        return None
+    is_met = kinks.totals(lifted.ties(exact_point(audit).activity.sides != INACTIVE)) > 0
+    found, answer = lifted.subgradients(audit.iterate), lifted.back(audit.iterate)
+    weights = np.where(is_met[kinks.owners] & ~np.isnan(found), found, kinks.slopes(x))
+    if not largest(weights - kinks.admissible(weights)) <= _PRICE_SLACK * accuracy.tolerance:
+        return None
+    rounding = SUM_ROUNDING * audit.balance.sizes[: len(x) * (not accuracy.absolute)]
+    residuals = kinks.residuals(answer, weights, accuracy.absolute, rounding)
+    outcome = Outcome("optimal", _NAME, audit, audit.units, audit.iterate)
+    return KinkedAnswer(outcome, kinks, answer, weights, is_met, residuals, accuracy.tolerance)
+
+
+def judge(
+    problem: Problem, x: Floats, given: Floats, accuracy: Accuracy
 ) -> tuple[Audit, Audit | None]:
-    """The answer's audit, and if it only just fails, that of a stationary point near it."""
-    audit = with_multipliers(problem, x, given, driver.accuracy)
+    """The answer's audit, and if it only just fails, that of a stationary point near it.
+
+    `given` holds y and then z, with NaN for each that is to be estimated.
+    """
+    audit = with_multipliers(problem, x, given, accuracy)
     if audit.is_stationary or not audit.valid:
         return audit, None
     inside = replace(audit.iterate, x=problem.clip(x), evaluation=None)
-    exact = judged(problem, inside, audit.units, audit.accuracy)
+    exact = judged(problem, inside, audit.units, accuracy)
     if not (exact.is_stationary and _is_a_rounding(audit, exact, ~np.isnan(given))):
-        exact = polished(Driver(problem, None, Options(history="none"), print, 0.0), audit)
+        unrecorded = Driver(problem, None, Options(history="none"), lambda _: None, 0.0)
+        exact = polished(unrecorded, audit)
     if not exact.is_stationary:
         return audit, None
     if not _is_a_rounding(audit, exact, ~np.isnan(given)):
         return audit, exact
-    problem.warnings.append(
-        "The answer's last digits are noise, so the backward error and the second-order check are "
-        "those of a rounding of it within the tolerance."
-    )
     return Vouched(audit, exact), None
 
 

@@ -80,6 +80,8 @@ class Problem:
     discrete: Discrete | None = None
     # Gives the values of the caller's named expressions at a point.
     expressions: Callable[[Floats], dict[str, Any]] | None = None
+    # The formulas as they were given, which sensitivities read again.
+    spec: Any = None
     hints: Hints = field(default_factory=Hints)
 
     def __post_init__(self) -> None:

@@ -48,6 +48,10 @@ class Options(Settings):
     """The relative gap between the best point and the bound at which a search stops."""
     start_multipliers: bool = False
     """Start warm, from the multipliers that an .nl file holds."""
+    sensitivity: list[str] = Field(default_factory=list)
+    """Names in the problem's `data`. The result gives the answer's derivatives by each."""
+    sensitivity_variables: list[str] | None = None
+    """The variables whose sensitivities are wanted: by default all, and with `[]` none."""
     ranges: bool = False
     """For an LP, give the change in each cost and each side that keeps the optimal basis."""
     statistics: bool = False

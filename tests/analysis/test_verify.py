@@ -152,3 +152,19 @@ def test_a_local_optimum_is_not_the_global_one():
     assert verify(problem, {"x": 1}).status == "optimal"
     assert verify(problem, {"x": 1}, scope="global").status == "not_optimal"
     assert verify(problem, {"x": -3}, scope="global").certificate.scope == "global"
+
+
+@pytest.mark.parametrize(
+    ("objective", "x", "status"),
+    [
+        ("sum_squares(x - [2, 0.1]) + norm(x, 1)", [1.5, 0], "optimal"),
+        ("sum_squares(x - [2, 0.1]) + norm(x, 1)", [1.5, -1e-10], "optimal"),
+        ("sum_squares(x - [2, 0.6]) + norm(x, 1)", [1.5, 0], "not_optimal"),
+        ("sum_squares(x - [0.3, 0.3]) + norm(x)", [0, 0], "optimal"),
+        ("1e-9 * (sum_squares(x - [0.4, 0.4]) + norm(x))", [0, 0], "not_optimal"),
+        ("max(x) + (sum(x) - 2)^2", [0.875, 0.875], "optimal"),
+    ],
+)
+def test_an_answer_on_a_kink(objective, x, status):
+    result = verify(formula(objective, x={"shape": 2}), {"x": x})
+    assert result.status == status and bool(result.certificate.kinks) == (status == "optimal")

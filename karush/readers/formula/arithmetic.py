@@ -52,6 +52,8 @@ def negative(site: Site, value: Number) -> Number:
 
 
 def product(site: Site, left: Number, right: Number, sign: str = "*") -> Number:
+    if sign in ("//", "%"):
+        return _stepped(site, sign, left, right)
     if not isinstance(right, Term):
         if isinstance(left, Term):
             return Term(_constants(site, sign, left.weight, right), left.ids)
@@ -63,6 +65,14 @@ def product(site: Site, left: Number, right: Number, sign: str = "*") -> Number:
     weight = _constants(site, "*", left.weight, right.weight)
     factors = Term(1.0, left.ids), Term(1.0, right.ids)
     return Term(weight, site.graph.call(Operator.MULTIPLY, *factors).ids)
+
+
+def _stepped(site: Site, sign: str, left: Number, right: Number) -> Number:
+    """These take no variable, but may take data that is being traced."""
+    a, b = site.graph.fixed(left), site.graph.fixed(right)
+    if sign == "//" or Term not in (type(left), type(right)):
+        return _constants(site, sign, a, b)
+    return difference(site, left, product(site, _constants(site, "//", a, b), right))
 
 
 def power(site: Site, base: Number, exponent: Number) -> Number:

@@ -22,7 +22,7 @@ from karush.readers.formula.values import Constant, Ids, Layout, Number, Term
 from karush.readers.formula.written_out import Bulk
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
     """Rows. Each field holds one number for all, or one for each."""
 
     lower: Constant
@@ -35,7 +35,7 @@ class Rows:
 
     def __init__(self, reading: Reading) -> None:
         self._reading, self._count = reading, 0
-        self._blocks: list[_Block] = []
+        self._blocks: list[Block] = []
         self._sizes: list[int] = []
 
     def add(self, formula: Formula) -> Shape | Keyed:
@@ -67,7 +67,7 @@ class Rows:
         for place in [*formulas, len(bulk.ids)]:
             if count := place - 1 - len(shapes):
                 run = slice(place - count, place)
-                self._blocks.append(_Block(bulk.lower[run], bulk.ids[run], bulk.upper[run]))
+                self._blocks.append(Block(bulk.lower[run], bulk.ids[run], bulk.upper[run]))
                 self._sizes.append(count)
                 self._count += count
                 shapes += [()] * count
@@ -91,7 +91,7 @@ class Rows:
 
     def _sides(
         self, expansion: Expansion, formula: Formula, scope: Scope
-    ) -> tuple[Layout, list[_Block]]:
+    ) -> tuple[Layout, list[Block]]:
         comparison = cast(Comparison, formula.rows.body)
         sign, _, at = comparison.rest[0]
         site = expansion.site(scope, at)
@@ -108,7 +108,7 @@ class Rows:
         )
         site = site.across(layout)
         if not layout.size:
-            return layout, [_Block(0.0, 0, 0.0)] * copies
+            return layout, [Block(0.0, 0, 0.0)] * copies
         if not third:
             return layout, [_one_sided(site, first, sign, second)]
         if formula.varies:
@@ -116,10 +116,11 @@ class Rows:
                 _one_sided(site, first, sign, second),
                 _one_sided(site, second, sign, third[0]),
             ]
-        lower, upper = cast(
-            list[Constant], [first, third[0]] if sign == "<=" else [third[0], first]
-        )
-        return layout, [_Block(lower, site.graph.ids(second), upper)]
+        lower, upper = (first, third[0]) if sign == "<=" else (third[0], first)
+        return layout, [self.between(site, lower, second, upper)]
+
+    def between(self, site: Site, lower: Number, body: Number, upper: Number) -> Block:
+        return Block(cast(Constant, lower), site.graph.ids(body), cast(Constant, upper))
 
     def _add_in_order(self, pieces: list[Any], is_keyed: bool, by_entry: bool) -> int:
         """Rows follow the loops. Under labels, the two sides of one label stay together."""
@@ -133,7 +134,7 @@ class Rows:
             ]
         lower, ids, upper, sides, owners = map(np.concatenate, zip(*columns, strict=True))
         order = np.lexsort((sides, owners) if is_keyed else (owners, sides))
-        self._blocks.append(_Block(lower[order], ids[order], upper[order]))
+        self._blocks.append(Block(lower[order], ids[order], upper[order]))
         self._sizes.append(len(order))
         return len(order)
 
@@ -143,14 +144,14 @@ def _runs_over_data(loop: Loop) -> bool:
     return not any(isinstance(each, Call) and each.function == "range" for each in subjects)
 
 
-def _one_sided(site: Site, left: Number, sign: str, right: Number) -> _Block:
+def _one_sided(site: Site, left: Number, sign: str, right: Number) -> Block:
     body = site.graph.ids(arithmetic.difference(site, left, right))
     if sign == "==":
-        return _Block(0.0, body, 0.0)
+        return Block(0.0, body, 0.0)
     smaller, larger = (left, right) if sign == "<=" else (right, left)
     side: Constant = 0.0
     # As in every format, a constant of 1e19 or more in size on the far side is no bound.
     if isinstance(smaller, Term) != isinstance(larger, Term):
         room = -cast(Constant, smaller) if isinstance(larger, Term) else larger
         side = cast(Constant, (room >= NO_BOUND) * NO_BOUND)
-    return _Block(-np.inf, body, side) if sign == "<=" else _Block(0.0 - side, body, np.inf)
+    return Block(-np.inf, body, side) if sign == "<=" else Block(0.0 - side, body, np.inf)

@@ -35,7 +35,7 @@ def opened(site: Site, value: Value) -> Entries | Array:
     if isinstance(value, Sparse):
         layout = plain_layout(value.matrix.shape[0] if value.is_vector else 1, value.shape)
         site.charge(layout.size)
-        return Array(value.matrix.toarray().ravel(), layout)
+        return Array(value.numbers(value.matrix.toarray().ravel()), layout)
     if not isinstance(value, Items):
         return value
     document, nodes = value.document, np.atleast_1d(value.nodes)
@@ -122,7 +122,7 @@ def single(site: Site, value: Value, what: str) -> Constant:
     number = numeric(site, value)
     if isinstance(number, Array):
         raise site.fault(f"{what} takes a single number, and this has {shown(number.shape)}")
-    return cast(Constant, number)
+    return cast(Constant, site.graph.fixed(number))
 
 
 def array_of(site: Site, value: Value) -> Array:
@@ -149,7 +149,7 @@ def codes(site: Site, entries: Entries) -> Integers:
         raise _no_single_value(site, entries)
     if isinstance(entries, Labels):
         return np.atleast_1d(entries.codes)
-    return site.labels.of_numbers(np.atleast_1d(cast(Constant, entries)))
+    return site.labels.of_numbers(np.atleast_1d(site.graph.fixed(entries)))
 
 
 def unpacked(site: Site, value: Value) -> list[Entries | Array]:

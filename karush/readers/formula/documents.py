@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from karush.core.arrays import Indices
 from karush.readers.formula.labels import MISSING, LabelTable, find_sorted, pair
 from karush.readers.numbers import Integers
 
@@ -36,6 +37,9 @@ class Document:
 
     def __init__(self, name: str, given: Any, labels: LabelTable) -> None:
         self.name, self.labels = name, labels
+        # While it is traced: each number's node in the graph, and those that met with text.
+        self.ids: Indices | None = None
+        self.read_as_labels: list[Indices] = []
         entries, keys = [given], [MISSING]
         kinds: list[int] = []
         contents: list[float] = []

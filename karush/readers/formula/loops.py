@@ -90,6 +90,7 @@ def _members(site: Site, span: Span, places: Integers) -> Entries | Array:
 
 def matched(site: Site, whole: Span, own: Entries, wanted: Entries) -> Span:
     """For each repetition, only the members whose key in `own` is the one that it wants."""
+    own, wanted = site.graph.fixed(own), site.graph.fixed(wanted)
     if isinstance(own, Labels) or isinstance(wanted, Labels):
         own, wanted = codes(site, own).astype(float), codes(site, wanted).astype(float)
     start, step, count, _ = whole.range
@@ -117,7 +118,7 @@ def keys_of(site: Site, name: str, numbers_are_labels: bool, repeats: bool = Fal
                 parts = unpacked(site, cast(Value, site.scope.index(index)))
             except Uneven:
                 return None
-            for part in reversed(parts):
+            for part in map(site.graph.fixed, reversed(parts)):
                 is_whole = isinstance(part, float | np.ndarray) and not np.any(part % 1)
                 if not (isinstance(part, Labels) or (is_whole and numbers_are_labels)):
                     return None

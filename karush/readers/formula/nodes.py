@@ -30,6 +30,10 @@ class FormulaGraph(GraphBuilder):
             return value.ids
         return self.add([value], 0.0).ids
 
+    def fixed(self, value: Any) -> Any:
+        """A value where plain numbers are needed. Only traced data is a term there."""
+        return value
+
     def call(self, operator: Operator, *arguments: Number) -> Term:
         operands = [self.ids(argument) for argument in arguments]
         if np.ndarray in map(type, operands):

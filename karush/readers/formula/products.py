@@ -32,20 +32,32 @@ _BY_SIGN = {sign: partial(arithmetic.product, sign=sign) for sign in ("*", "/", 
 def multiplied(site: Site, sign: str, left: Value, right: Value) -> Value:
     if sign == "@":
         return matmul(site, left, right)
-    if sign == "*" and isinstance(right, Sparse) and isinstance(left, float):
+    if sign == "*" and isinstance(right, Sparse) and _is_one_number(left):
         left, right = right, left
-    if sign in "*/" and isinstance(left, Sparse) and isinstance(right, float):
+    if sign in "*/" and isinstance(left, Sparse) and _is_one_number(right):
         scaled = left.matrix.copy()
         site.charge(scaled.nnz)
-        scaled.data = arithmetic.product(site.across(Layout(1, (), ())), scaled.data, right, sign)
+        site = site.across(Layout(1, (), ()))
+        entries = arithmetic.product(site, left.numbers(scaled.data), cast(Number, right), sign)
+        if isinstance(entries, Term):
+            scaled.data = np.arange(1.0, scaled.nnz + 1)
+            return Sparse(scaled, left.is_vector, entries if scaled.nnz else None)
+        scaled.data = entries
         return Sparse(scaled, left.is_vector)
     return entrywise(site, _BY_SIGN[sign], (left, right))
+
+
+def _is_one_number(value: Value) -> bool:
+    """The same in every repetition."""
+    return isinstance(value, float) or (
+        isinstance(value, Term) and np.ndarray not in map(type, value)
+    )
 
 
 def transposed(site: Site, value: Value) -> Value:
     if isinstance(value, Sparse):
         site.charge(value.matrix.nnz)
-        return value if value.is_vector else Sparse(value.matrix.T.tocsr())
+        return value if value.is_vector else Sparse(value.matrix.T.tocsr(), terms=value.terms)
     array = opened(site, value)
     return (
         permuted(array, list(range(len(array.shape)))[::-1]) if isinstance(array, Array) else array
@@ -80,7 +92,7 @@ def matmul(site: Site, left: Value, right: Value) -> Value:
         b = reordered(site, b, inner, a.layout.axes[-1])
     if a.shape[-1] != b.shape[inner]:
         raise _mismatch(site, a.shape, b.shape)
-    if isinstance(a, Sparse) and isinstance(b, Sparse) and not b.is_vector:
+    if isinstance(a, Sparse) and isinstance(b, Sparse) and not (b.is_vector or a.terms or b.terms):
         site.charge(int(np.diff(b.matrix.indptr)[a.matrix.indices].sum()))
         return Sparse(sp.csr_array(a.matrix @ b.matrix), a.is_vector)
     if isinstance(a, Sparse) and len(b.shape) <= 2:
@@ -148,5 +160,5 @@ def _sparse_times(site: Site, left: Sparse, right: Array) -> Value:
     else:
         layout = Layout(repetitions, (rows, *shape[1:]), (None, *axes[1:]))
     entries = cast(Number, take(right.entries, matrix.indices.astype(np.int64)))
-    terms = arithmetic.product(site.across(Layout(1, (), ())), matrix.data, entries)
+    terms = arithmetic.product(site.across(Layout(1, (), ())), left.numbers(matrix.data), entries)
     return shaped(reduce_runs(site.across(layout), "sum", terms, np.diff(matrix.indptr)), layout)

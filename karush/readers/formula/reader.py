@@ -37,19 +37,19 @@ def check_formulas(spec: FormulaSpec, limits: Limits = Limits()) -> None:  # noq
 def read_formulas(spec: FormulaSpec, limits: Limits) -> Problem:
     model = Model(spec, limits)
     has_labels = any(variable.over for variable in model.variables)
-    reading, budget = Reading(limits, LabelTable(), has_labels), Budget()
+    reading, budget = Reading(limits, LabelTable(), has_labels, FormulaGraph(0, limits)), Budget()
     for symbol, given in zip(model.data, spec.data.values(), strict=True):
         symbol.value = data_value(symbol.name, given, reading.labels, limits)
     with np.errstate(all="ignore"):  # results are checked where their place in the text is known
         variables = Variables(model.variables, reading, budget)
         reading.graph = FormulaGraph(variables.count, limits)
-        named = [_define(symbol, formula, reading, budget) for symbol, formula in model.expressions]
+        named = [define(symbol, formula, reading, budget) for symbol, formula in model.expressions]
         bulk = model.written_out.evaluate(reading)
         others = {place: model.formula(place) for place in np.flatnonzero(~bulk.is_read).tolist()}
         for place, formula in others.items():
             budget.count(formula.rows, Expansion(formula.source, reading), constraint=place > 0)
         lower, upper, start = map(variables.values, ("lower", "upper", "start"))
-        goal = _objective(others.pop(0), reading) if 0 in others else int(bulk.ids[0])
+        goal = objective_node(others.pop(0), reading) if 0 in others else int(bulk.ids[0])
         rows = Rows(reading)
         shapes = rows.add_all(others, bulk)
     sense = 1 if spec.maximize is None else -1
@@ -67,6 +67,7 @@ def read_formulas(spec: FormulaSpec, limits: Limits) -> Problem:
         sense,
         discrete=variables.discrete(),
         expressions=_named_values(graph, spec, named),
+        spec=spec,
     )
 
 
@@ -74,7 +75,7 @@ def _names(names: list[str], shapes: list[Shape | Keyed]) -> Names:
     return Names(names, shapes if any(shapes) else None)
 
 
-def _objective(formula: Formula, reading: Reading) -> int:
+def objective_node(formula: Formula, reading: Reading) -> int:
     expansion = Expansion(formula.source, reading)
     site = expansion.site(Scope(), 0)
     goal = numeric(site, expansion.uniform(formula.rows.body, site.scope))
@@ -90,7 +91,7 @@ def _objective(formula: Formula, reading: Reading) -> int:
     )
 
 
-def _define(
+def define(
     symbol: Symbol, formula: Formula, reading: Reading, budget: Budget
 ) -> tuple[Ids, Shape | Keyed]:
     """Evaluate a named expression. With for clauses it has an entry for each repetition."""

@@ -67,7 +67,7 @@ def reduce_runs(site: Site, function: str, entries: Number, counts: Integers) ->
 
 
 def reduction(function: str, site: Site, value: Value, axis: Value | None = None) -> Value:
-    if isinstance(value, Sparse) and function == "sum":
+    if isinstance(value, Sparse) and function == "sum" and value.terms is None:
         return _sparse_sum(site, value, axis)
     array = _lanes(site, array_of(site, value), axis)
     repetitions, shape, axes = array.layout
@@ -141,6 +141,7 @@ def length(site: Site, value: Value) -> Constant:
 
 def arange(site: Site, *arguments: Value) -> Array:
     numbers = [array_of(site, each) for each in arguments]
+    numbers = [Array(site.graph.fixed(each.entries), each.layout) for each in numbers]
     if any(each.shape or isinstance(each.entries, Term) for each in numbers):
         raise site.fault("range takes single numbers, and no variable; write range(len(u))")
     span = arithmetic.range_of(site, [cast(Constant, each.entries) for each in numbers])

@@ -142,7 +142,7 @@ def _positions(site: Site, name: str, subscript: Pick, length: Any) -> Places:
         and np.isnan(site.labels.numbers(np.atleast_1d(index.codes))).any()
     ):
         raise site.fault(mistakes.no_labels(name, site.labels.quote([pick(index.codes, 0)])))
-    given = cast(Constant, numeric(site, index))
+    given: Constant = site.graph.fixed(numeric(site, index))
     index = given + length * (given < 0) if subscript.literal else given
     if isinstance(index, float) and not isinstance(length, np.ndarray):
         if 0 <= index < length and index == int(index):
@@ -312,13 +312,17 @@ def _of_sparse(site: Site, name: str, value: Sparse, subscripts: Sequence[Subscr
         layout = joint(site, rows.layout, columns.layout)
         site.charge(layout.size)
         places = tuple(_whole(spread(site, each, layout)) for each in (rows, columns))
-        return shaped(np.asarray(matrix[places]) if layout.size else np.zeros(0), layout)
+        return shaped(
+            value.numbers(np.asarray(matrix[places]) if layout.size else np.zeros(0)), layout
+        )
     if not columns.shape:
         matrix, rows, columns = matrix.T.tocsr(), columns, rows
     if any(each.shape and each.layout.sides != (1, each.shape[0]) for each in (rows, columns)):
         return select(site, name, opened(site, value), subscripts)
     site.charge(int(np.diff(matrix.indptr)[_whole(rows.entries)].sum()))
-    return Sparse(matrix[_whole(rows.entries)][:, _whole(columns.entries)], not rows.shape)
+    return Sparse(
+        matrix[_whole(rows.entries)][:, _whole(columns.entries)], not rows.shape, value.terms
+    )
 
 
 def _whole(positions: Entries) -> Integers:

@@ -1,7 +1,7 @@
 """Where an operation stands: what it needs to add nodes, keep to the limits, and report a fault."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ class Reading:
     labels: LabelTable
     # Whether a loop over a list of whole numbers gives its rows labels.
     numbers_are_labels: bool
-    graph: FormulaGraph = field(init=False)
+    graph: FormulaGraph
     # Each operator, call, subscripted name and value of an index counts as one node each time that
     # it is repeated, and so does each entry of an array that is computed.
     nodes: int = 0

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -80,6 +80,15 @@ class Sparse:
 
     matrix: sp.csr_array
     is_vector: bool = False
+    # If its entries are terms, the matrix holds their places in this one, counted from 1.
+    terms: Term | None = None
+
+    def numbers(self, stored: Floats) -> Number:
+        """What these entries of the matrix stand for."""
+        if self.terms is None:
+            return stored
+        weight, ids = cast(Term, take(self.terms, np.maximum(stored - 1, 0).astype(np.int64)))
+        return Term(weight * (stored != 0), ids)
 
     @property
     def shape(self) -> Shape:
@@ -155,6 +164,10 @@ def contents(document: Document, nodes: Places) -> Entries:
     if highest > Kind.TEXT:
         return Items(document, nodes)
     entries: Entries = held
+    if document.ids is not None and (is_number := kinds == Kind.NUMBER).any():
+        entries = Term(1.0, document.ids[chosen])
+        if highest == Kind.TEXT:
+            document.read_as_labels.append(document.ids[chosen[is_number]])
     if highest == Kind.TEXT:
         numbers = kinds != Kind.TEXT
         held[numbers] = document.labels.of_numbers(held[numbers])

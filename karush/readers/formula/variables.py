@@ -1,6 +1,7 @@
 """Gives each variable its place in the flat vector, and works out its bounds and its start."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -23,7 +24,16 @@ from karush.readers.formula.scope import Scope
 from karush.readers.formula.site import Reading, Site
 from karush.readers.formula.tokens import Source
 from karush.readers.formula.tree import Formula
-from karush.readers.formula.values import Array, Items, Layout, Term, Value, plain_layout, shown
+from karush.readers.formula.values import (
+    Array,
+    Items,
+    Layout,
+    Number,
+    Term,
+    Value,
+    plain_layout,
+    shown,
+)
 from karush.readers.numbers import MOST_DIMENSIONS
 
 MISSING_VALUES = {"lower": -np.inf, "upper": np.inf, "start": 0.0}
@@ -75,6 +85,14 @@ class Variables:
         integers = indices_of(np.repeat(marks, [layout.size for layout in self._layouts]))
         return Discrete(integers) if len(integers) else None
 
+    def formula_values(self, key: str) -> Iterator[tuple[slice, Number]]:
+        """The places and the value of each bound that is a formula. Traced data makes it a term."""
+        end = 0
+        for declaration, layout in zip(self._declarations, self._layouts, strict=True):
+            first, end = end, end + layout.size
+            if (formula := declaration.formulas.get(key)) is not None:
+                yield slice(first, end), self._from_formula(formula, layout, MISSING_VALUES[key])
+
     def _block(self, declaration: Declaration, key: str, layout: Layout) -> Floats:
         given, field = getattr(declaration.spec, key), f"{declaration.field}.{key}"
         if key in declaration.formulas:
@@ -99,6 +117,11 @@ class Variables:
             kinds, numbers = items.document.kinds[items.nodes], items.document.contents[items.nodes]
             if np.isin(kinds, (Kind.NUMBER, Kind.NULL)).all():
                 array = Array(np.where(kinds == Kind.NULL, missing, numbers).ravel(), array.layout)
+                if items.document.ids is not None:
+                    array.entries = Term(
+                        1.0 * np.ravel(kinds != Kind.NULL),
+                        np.ravel(items.document.ids[items.nodes]),
+                    )
         array = array_of(site, array)
         if missing == 0 and not np.isfinite(cast(Floats, array.entries)).all():
             raise site.fault("a start must be finite")
