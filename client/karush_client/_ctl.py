@@ -33,6 +33,11 @@ FLAGS = {
     "history": "summary, iterates or none",
     "warm_start": "the id of a job to start from",
     "priority": "-10 to 10; of your queued jobs, the highest starts first",
+    "sensitivity": "names in data, with commas: give derivatives by them",
+}
+SWITCHES = {
+    "ranges": "give an LP's ranges of costs and sides",
+    "statistics": "give a fit's standard errors",
 }
 Arguments = argparse.Namespace
 
@@ -51,6 +56,7 @@ def _report(arguments: Arguments, job: Job) -> int:
 
 def _queue(client: Client, arguments: Arguments) -> Job:
     pairs = [(name, value) for name in FLAGS if (value := getattr(arguments, name)) is not None]
+    pairs += [(name, "true") for name in SWITCHES if getattr(arguments, name)]
     options = nest([*pairs, *arguments.option])
     return client.submit(arguments.file, options, name=arguments.name, labels=dict(arguments.label))
 
@@ -207,6 +213,8 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("file", help=".nl, .mps, .qps, .lp or a .json request; also .gz")
         for name, meaning in FLAGS.items():
             command.add_argument(f"--{name.replace('_', '-')}", help=meaning)
+        for name, meaning in SWITCHES.items():
+            command.add_argument(f"--{name}", action="store_true", help=meaning)
         command.add_argument(
             "-o", "--option", action="append", default=[], type=_pair, metavar="NAME=VALUE",
             help="any option, such as relax_integers=true or method.hessian=bfgs",

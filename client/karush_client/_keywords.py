@@ -8,7 +8,10 @@ from typing import Any
 from karush_client._models import Json
 
 # A job id may look like a number.
-TEXT = frozenset({"warm_start", "url"})
+TEXT = frozenset({"warm_start", "url", "output_file"})
+SWITCHES = ("relax_integers", "start_multipliers", "ranges", "statistics")
+# These may be written as `a,b`.
+LISTS = ("sensitivity", "sensitivity_variables")
 
 
 def parse_value(text: str) -> Any:
@@ -37,6 +40,10 @@ def nest(pairs: Iterable[tuple[str, str]]) -> Json:
         options["method"] = (method if isinstance(method, dict) else {"name": method}) | settings
         if "name" not in options["method"]:
             raise ValueError(f"method.{next(iter(settings))} needs a method, such as method=sqp.")
-    if options.get("relax_integers") in (0, 1):
-        options["relax_integers"] = bool(options["relax_integers"])
+    for name in SWITCHES:
+        if options.get(name) in (0, 1):
+            options[name] = bool(options[name])
+    for name in LISTS:
+        if isinstance(options.get(name), str):
+            options[name] = [part.strip() for part in options[name].split(",") if part.strip()]
     return options

@@ -8,6 +8,7 @@ from itertools import islice
 from types import FrameType
 from typing import Any, TextIO
 
+from karush_client._analyses import analysis_lines, label, leaves
 from karush_client._models import Iteration, Job, Named, Result
 from karush_client._sync import Client
 
@@ -16,6 +17,8 @@ ROW = "{:>5}  {:>16}  {:>11}  {:>12}  {:>15}  {:>9}  {:>8}"
 HEADINGS = "iter objective feasibility stationarity complementarity step seconds".split()  # noqa: SIM905
 SEARCH_ROW = "{:>5}  {:>16}  {:>16}  {:>9}  {:>9}  {:>8}"
 SEARCH_HEADINGS = "iter", "best", "bound", "gap", "nodes", "seconds"
+
+Show = Callable[[Iterator[Iteration | Job], TextIO], Job | None]
 
 
 def printable(text: str) -> str:
@@ -52,9 +55,9 @@ def show_iterations(events: Iterator[Iteration | Job], output: TextIO) -> Job | 
     return job
 
 
-def follow(client: Client, job: Job, table: TextIO | None) -> Job:
+def follow(client: Client, job: Job, table: TextIO | None, show: Show = show_iterations) -> Job:
     """The job once it has ended, with a live table if there is somewhere to print it."""
-    last = show_iterations(client.stream(job), table) if table else job
+    last = show(client.stream(job), table) if table else job
     return last if last and last.result else client.wait(job)
 
 
@@ -68,7 +71,9 @@ def _on_interrupt(handler: Callable[[int, FrameType | None], Any]) -> Iterator[N
             signal.signal(kind, earlier)
 
 
-def run_job(client: Client, submit: Callable[[], Job], table: TextIO | None) -> Job:
+def run_job(
+    client: Client, submit: Callable[[], Job], table: TextIO | None, show: Show = show_iterations
+) -> Job:
     """Submit and follow a job. Ctrl-C or SIGTERM cancels it; a second one stops waiting."""
     job, interrupts = None, 0
 
@@ -83,7 +88,7 @@ def run_job(client: Client, submit: Callable[[], Job], table: TextIO | None) -> 
         try:
             job = submit()
             if not interrupts:
-                return follow(client, job, table)
+                return follow(client, job, table, show)
         except (KeyboardInterrupt, BrokenPipeError):
             if job is None:
                 raise
@@ -93,15 +98,7 @@ def run_job(client: Client, submit: Callable[[], Job], table: TextIO | None) -> 
 
 
 def _entries(named: Named) -> Iterator[tuple[str, float | None]]:
-    def walk(name: str, value: Any, place: tuple[Any, ...]) -> Iterator[tuple[str, float | None]]:
-        if isinstance(value, list | dict):
-            for index, item in value.items() if isinstance(value, dict) else enumerate(value):
-                yield from walk(name, item, (*place, index))
-        else:
-            yield (f"{name}[{','.join(map(str, place))}]" if place else name), value
-
-    for name, value in named.items():
-        yield from walk(name, value, ())
+    return ((label(name, path), each) for name in named for path, each in leaves(named[name]))
 
 
 def conflict_lines(result: Result) -> list[str]:
@@ -135,4 +132,4 @@ def summary(job: Job) -> list[str]:
     lines += [f"  {name} = {number(value)}" for name, value in values[:SHOWN]]
     if len(values) > SHOWN:
         lines.append("  ... (--json gives every value)")
-    return lines
+    return [*lines, *analysis_lines(result, SHOWN)]

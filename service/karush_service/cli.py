@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from karush_service.solve_command import solve
+from karush_service.verify_command import verify
 
 if TYPE_CHECKING:
     from karush_schemas.settings import ServiceSettings
@@ -123,6 +124,7 @@ def worker(
 
 
 app.command()(solve)
+app.command()(verify)
 
 
 @app.command()

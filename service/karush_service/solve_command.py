@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from math import isnan
@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import orjson
 import typer
+
+from karush_service.analysis_tables import analysis_tables
 
 # The solver is imported only once it is needed, so that `karush --help` answers at once.
 if TYPE_CHECKING:
@@ -23,7 +25,7 @@ NOTICE_SECONDS = 5
 RESIDUALS = ("feasibility", "stationarity", "complementarity")
 
 
-def _flag(name: str, meaning: str) -> Any:
+def flag(name: str, meaning: str) -> Any:
     variable = f"KARUSH_{name.upper().replace('-', '_')}"
     return typer.Option(f"--{name}", envvar=variable, help=meaning, show_default=False)
 
@@ -31,32 +33,33 @@ def _flag(name: str, meaning: str) -> Any:
 def solve(
     file: Annotated[Path, typer.Argument(help=".nl, .mps, .qps, .lp or a .json request; also .gz")],
     method: Annotated[
-        str | None, _flag("method", "A method's name, or JSON with its settings. Default: auto.")
+        str | None, flag("method", "A method's name, or JSON with its settings. Default: auto.")
     ] = None,
     tolerance: Annotated[
-        float | None, _flag("tolerance", "The largest residual accepted. Default: 1e-6.")
+        float | None, flag("tolerance", "The largest residual accepted. Default: 1e-6.")
     ] = None,
-    time_limit: Annotated[float | None, _flag("time-limit", "Seconds. Default: 60.")] = None,
-    max_iterations: Annotated[int | None, _flag("max-iterations", "A cap on iterations.")] = None,
+    time_limit: Annotated[float | None, flag("time-limit", "Seconds. Default: 60.")] = None,
+    max_iterations: Annotated[int | None, flag("max-iterations", "A cap on iterations.")] = None,
     relax_integers: Annotated[
-        bool, _flag("relax-integers", "Treat integer variables as continuous.")
+        bool, flag("relax-integers", "Treat integer variables as continuous.")
     ] = False,
     scope: Annotated[
-        str | None, _flag("scope", "global searches for the best point of all. Default: local.")
+        str | None, flag("scope", "global searches for the best point of all. Default: local.")
     ] = None,
     search_gap: Annotated[
-        float | None, _flag("search-gap", "The gap at which a search stops. Default: 1e-4.")
+        float | None, flag("search-gap", "The gap at which a search stops. Default: 1e-4.")
     ] = None,
-    as_json: Annotated[bool, _flag("json", "Print the result as JSON, and no table.")] = False,
+    sensitivity: Annotated[
+        str | None, flag("sensitivity", "Names in data, with commas: give derivatives by them.")
+    ] = None,
+    ranges: Annotated[bool, flag("ranges", "Give an LP's ranges of costs and sides.")] = False,
+    statistics: Annotated[bool, flag("statistics", "Give a fit's standard errors.")] = False,
+    as_json: Annotated[bool, flag("json", "Print the result as JSON, and no table.")] = False,
 ) -> None:
     """Solve a file in this process, with a live table of iterations.
 
     Exit codes: 0 optimal, 1 refused, 2 bad arguments, 3 infeasible, 4 unbounded, 5 stopped early.
     """
-    from pydantic import ValidationError
-
-    from karush import Interrupted, InvalidProblemError
-
     flags = {
         "method": _method(method),
         "tolerance": tolerance,
@@ -65,14 +68,26 @@ def solve(
         "relax_integers": relax_integers or None,
         "scope": scope,
         "search_gap": search_gap,
+        "sensitivity": [name.strip() for name in sensitivity.split(",")] if sensitivity else None,
+        "ranges": ranges or None,
+        "statistics": statistics or None,
     }
     chosen = {name: value for name, value in flags.items() if value is not None}
+    report(lambda: _solve_file(file, chosen, live=not as_json), as_json)
+
+
+def report(work: Callable[[], "Result"], as_json: bool) -> NoReturn:
+    """Print the result or the refusal, and exit with its code."""
+    from pydantic import ValidationError
+
+    from karush import Interrupted, InvalidProblemError
+
     try:
-        result = _solve_file(file, chosen, live=not as_json)
+        result = work()
     except BrokenPipeError:
         raise
     except OSError as error:
-        _refuse("unreadable_file", f"Cannot read {file}: {error.strerror}.", as_json)
+        _refuse("unreadable_file", f"Cannot read {error.filename}: {error.strerror}.", as_json)
     except InvalidProblemError as error:
         _refuse("invalid_problem", str(error), as_json)
     except ValidationError as error:
@@ -87,7 +102,7 @@ def solve(
     if as_json:
         _print_json(result.to_dict() | {"history": result.history})
     else:
-        typer.echo("\n".join(map(_printable, _summary(result))))
+        typer.echo("\n".join(map(_printable, [*_summary(result), *_analyses(result)])))
     raise typer.Exit(EXIT_CODES.get(result.status, STOPPED_EARLY))
 
 
@@ -117,7 +132,7 @@ def _solve_file(file: Path, flags: dict[str, Any], live: bool) -> "Result":
             "options.warm_start names a job of a service. Send the file with `karushctl solve`."
         )
     checked = karush.Options.model_validate(options | flags)
-    _load_kernels()
+    load_kernels()
     with _cancel_on_interrupt() as interrupted:
         return karush.solve(
             upload,
@@ -127,7 +142,7 @@ def _solve_file(file: Path, flags: dict[str, Any], live: bool) -> "Result":
         )
 
 
-def _load_kernels() -> None:
+def load_kernels() -> None:
     """Left to the solve, a first run's compiling would use up its time limit."""
     import karush
 
@@ -226,6 +241,16 @@ def _summary(result: "Result") -> Iterator[str]:
     yield from islice(lines, SHOWN)
     if next(lines, None):
         yield "  ... (--json gives them all)"
+
+
+def _analyses(result: "Result") -> Iterator[str]:
+    for title, headings, rows in analysis_tables(vars(result), SHOWN):
+        table = [headings, *rows[:SHOWN]]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        yield from ("", title)
+        yield from ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+        if len(rows) > SHOWN:
+            yield "  ... (--json gives them all)"
 
 
 def _printable(text: str) -> str:

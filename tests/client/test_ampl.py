@@ -1,9 +1,12 @@
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
 from pyomo.opt import TerminationCondition
 from pytest import approx
 
@@ -115,7 +118,7 @@ def test_every_option_reaches_the_service(solver, client):
     ],
 )
 def test_options_in_the_variable_and_as_arguments(variable, words, expected):
-    assert parse_options(variable, words) == expected
+    assert parse_options({"karush_ampl_options": variable}, words) == (expected, [])
 
 
 def test_the_protocol_as_ampl_speaks_it(client, tmp_path, monkeypatch, capsys):
@@ -147,3 +150,87 @@ def test_ctrl_c_cancels_the_job_and_keeps_its_point(client, tmp_path):
     assert client.jobs(limit=1)[0].state == "cancelled"
     solution = (tmp_path / "long.sol").read_text()
     assert f"\n{n}\n{n}\n" in solution and "objno 0 402" in solution
+
+
+@pytest.mark.parametrize(
+    ("words", "expected", "passed_over"),
+    [
+        (
+            ['linear_solver="mumps"', "mu_strategy='adaptive'", 'url="http://a"', "tol=1d-8"],
+            {"url": "http://a", "tolerance": 1e-8},
+            ["linear_solver"],
+        ),
+        (
+            ["warm_start_init_point=yes", "mu_init=1e-6", "bound_relax_factor=0", "resto.tol=1"],
+            {
+                "start_multipliers": True,
+                "method": {"name": "interior_point", "initial_weight": 1e-6, "relax_bounds": False},
+            },
+            ["resto.tol"],
+        ),
+        (
+            ["mu_strategy=monotone", "nlp_scaling_method=none", "ma57_pivtol=1e-4"],
+            {"method": {"name": "interior_point", "barrier_update": "monotone", "scaling": False}},
+            ["ma57_pivtol"],
+        ),
+        (["method=sqp", "mu_strategy=monotone"], {"method": "sqp"}, ["mu_strategy"]),
+    ],
+)
+def test_ipopts_options_are_mapped_or_passed_over(words, expected, passed_over):
+    assert parse_options({}, words) == (expected, passed_over)
+
+
+@pytest.mark.parametrize(
+    ("word", "words"),
+    [("linear_sovler=ma27", "nearest is 'linear_solver'"), ("mu_strategy=fast", "adaptive")],
+)
+def test_a_misspelt_option_is_refused(word, words):
+    with pytest.raises(ValueError, match=words):
+        parse_options({}, [word])
+
+
+def test_ipopts_file_of_options(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("ipopt.opt").write_text("# Tight.\ntol 1e-9  # or more\nsb yes\n")
+    options = parse_options({"ipopt_options": "max_iter=7"}, ["tol=1e-3"])
+    assert options == ({"max_iterations": 7, "tolerance": 1e-9}, ["sb"])
+    Path("ipopt.opt").write_text("url http://elsewhere\n")
+    with pytest.raises(ValueError, match="may not set url"):
+        parse_options({}, [])
+
+
+def test_a_script_for_ipopt_runs_unchanged(client, service, tmp_path):
+    (tmp_path / "ipopt").symlink_to(Path(sys.executable).with_name("karush_ampl"))
+    solver, model = pyo.SolverFactory("ipopt", executable=str(tmp_path / "ipopt")), hs71()
+    for name in ("ipopt_zL_in", "ipopt_zU_in", "scaling_factor"):
+        model.add_component(name, pyo.Suffix(direction=pyo.Suffix.EXPORT))
+    model.dual.direction = pyo.Suffix.IMPORT_EXPORT
+    model.scaling_factor.update([(model.cost, 0.1), (model.sphere, 0.03), (model.x[1], 0.25)])
+    solver.options.update(
+        {"linear_solver": "ma27", "halt_on_ampl_error": "yes", "max_cpu_time": 1e20}
+    )
+    solver.options.update(
+        {"OF_nlp_scaling_method": "user-scaling", "output_file": tmp_path / "log"}
+    )
+    outcome = solver.solve(model, symbolic_solver_labels=True)
+    pyo.assert_optimal_termination(outcome)
+    assert "linear_solver, halt_on_ampl_error." in outcome.solver.message
+    job = client.job(client.jobs(limit=1)[0])
+    assert not job.result.warnings
+    assert job.result.variables["x"] == approx([x.value for x in model.x.values()])
+    assert f"Iterations....: {job.result.stats['iterations']}\n" in (tmp_path / "log").read_text()
+    assert "<code>sphere</code>" in service.http.get(f"/jobs/{job.id}").text
+
+    model.ipopt_zL_in.update(model.ipopt_zL_out)
+    solver.solve(model, options={"warm_start_init_point": "yes"})
+    assert client.history(client.jobs(limit=1)[0])[0].stationarity < 1e-4
+
+
+def test_pyomos_newer_interface(client, caplog):
+    solver, model = Ipopt(executable="karush_ampl"), hs71()
+    assert solver.available()
+    outcome = solver.solve(model, solver_options={"linear_solver": "mumps", "max_wall_time": 50})
+    assert outcome.incumbent_objective == approx(17.0140173)
+    assert len(outcome.extra_info.iteration_log) == outcome.extra_info.iteration_count + 1 > 1
+    assert outcome.solution_loader.get_reduced_costs()[model.x[0]] == approx(1.0878712)
+    assert client.jobs(limit=1)[0].raw["options"] == {"time_limit": 50} and not caplog.text

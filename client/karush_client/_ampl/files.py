@@ -1,9 +1,12 @@
 """The little of an .nl file that the driver needs, and the .sol file that answers it."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from karush_client._models import Result
 
@@ -20,6 +23,7 @@ RESULT_CODES = {
     "stalled": 500,
     "saddle_point": 501,
     "evaluation_error": 502,
+    "not_optimal": 503,
 }
 FAILURE = 500
 REAL_VARIABLE_SUFFIX = 4
@@ -56,17 +60,23 @@ class Stub:
             raise ValueError(f"{base}.nl does not start like an AMPL .nl file.") from error
         return Stub(base, options, tolerance, variables, constraints, maximises)
 
-    def with_names(self, text: str) -> str:
-        """Replace `x[3]` and `c[0]` by the model's own names, where .col and .row files exist."""
-        names = {}
-        for letter, path in (("x", Path(f"{self.base}.col")), ("c", Path(f"{self.base}.row"))):
-            names[letter] = path.read_text("utf-8", "replace").splitlines() if path.exists() else []
+    @contextmanager
+    def upload(self) -> Iterator[Path]:
+        """The .nl file, or a copy whose last line has the names in the .col and .row files."""
+        path, columns, rows = Path(f"{self.base}.nl"), self._names("col"), self._names("row")
+        if len(columns) != self.variables or len(rows) < self.constraints:
+            yield path
+            return
+        # The objectives' names follow the constraints'.
+        names = json.dumps({"variables": columns, "constraints": rows[: self.constraints]})
+        with TemporaryDirectory() as folder:
+            copy = Path(folder, path.name)
+            copy.write_bytes(path.read_bytes() + f"\n#names {names}\n".encode())
+            yield copy
 
-        def name(match: re.Match[str]) -> str:
-            known, index = names[match[1]], int(match[2])
-            return known[index] if index < len(known) else match[0]
-
-        return re.sub(r"\b([xc])\[(\d+)\]", name, text)
+    def _names(self, extension: str) -> list[str]:
+        path = Path(f"{self.base}.{extension}")
+        return path.read_text("utf-8", "replace").splitlines() if path.is_file() else []
 
     def write_solution(self, message: str, code: int, result: Result | None) -> None:
         lines = [*filter(str.strip, message.split("\n")), "", *self._solution(code, result), ""]

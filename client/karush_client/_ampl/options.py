@@ -1,8 +1,11 @@
 """Solver options as modelling systems pass them: in a variable, and after the stub."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
 
+from karush_client._ampl import ipopt
 from karush_client._keywords import nest
 from karush_client._models import Json
 
@@ -23,14 +26,8 @@ KEYWORDS = {
     "url": "the service (default KARUSH_URL); the key is read from KARUSH_API_KEY",
     "wantsol": "1 writes the .sol file without -AMPL",
 }
-# The commonest options of scripts that were written for Ipopt.
-SYNONYMS = {
-    "tol": "tolerance",
-    "max_iter": "max_iterations",
-    "max_cpu_time": "time_limit",
-    "max_wall_time": "time_limit",
-    "print_level": "outlev",
-}
+# Later ones win.
+VARIABLES = ("ipopt_options", "karush_ampl_options")
 # `name=value`, `name = value` or `name value`, with the value perhaps in quotes.
 PHRASE = re.compile(r"""\s*([^\s=]+)(?:\s*=\s*|\s+)(?:"([^"]*)"|'([^']*)'|([^\s=]\S*))""")
 
@@ -45,14 +42,46 @@ def _phrases(text: str) -> Iterator[tuple[str, str]]:
         position = match.end()
 
 
-def parse_options(variable: str, words: Sequence[str]) -> Json:
-    """Merge both sources; the command line wins."""
-    # Pyomo repeats the command line in the variable, and loses the quoting of some values there.
-    if variable.replace('"', "") == " ".join(words).replace('"', ""):
-        variable = ""
-    pairs = list(_phrases(variable))
+def parse_options(environment: Mapping[str, str], words: Sequence[str]) -> tuple[Json, list[str]]:
+    """The options in our own terms, and the names of Ipopt's that were passed over.
+
+    The command line wins over the variables, and as in Ipopt, a file of options over both.
+    """
+    given: dict[str, str] = {}
+    for name in VARIABLES:
+        # Pyomo repeats the command line in a variable, and loses the quoting of some values there.
+        if (text := environment.get(name, "")).replace('"', "") != " ".join(words).replace('"', ""):
+            given |= _phrases(text)
     if all(re.fullmatch(r"[^\s=]+=.+", word, re.DOTALL) for word in words):
-        pairs += [(name, value) for name, _, value in (word.partition("=") for word in words)]
+        given |= ((name, _unquoted(value)) for name, _, value in (w.partition("=") for w in words))
     else:
-        pairs += _phrases(" ".join(words))
-    return nest((SYNONYMS.get(name, name), value) for name, value in pairs)
+        given |= _phrases(" ".join(words))
+    given |= _from_file(given.pop("option_file_name", None))
+    for name in given:
+        _check_spelling(name)
+    pairs, passed_over = ipopt.translated(given)
+    return nest(pairs), passed_over
+
+
+def _unquoted(value: str) -> str:
+    """JuMP and Pyomo's newer interface put quotes around text, and no shell takes them off."""
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'" else value
+
+
+def _from_file(name: str | None) -> dict[str, str]:
+    path = Path(ipopt.OPTIONS_FILE if name is None else name)
+    if name == "" or (name is None and not path.is_file()):
+        return {}
+    pairs = dict(_phrases(re.sub(r"(?m)(^|\s)#.*", "", path.read_text("utf-8", "replace"))))
+    # A file that merely lies in the folder must not decide where the model and the key are sent.
+    if name is None and "url" in pairs:
+        raise ValueError(f"{path} may not set url; use KARUSH_URL.")
+    return pairs
+
+
+def _check_spelling(name: str) -> None:
+    """Any other name is left to the service, which may know more options than this client."""
+    if name in KEYWORDS or name.startswith("method.") or ipopt.knows(name):
+        return
+    if close := get_close_matches(name, [*KEYWORDS, *ipopt.MEANINGS, *ipopt.NAMES], 1, 0.8):
+        raise ValueError(f"There is no option {name!r}; the nearest is {close[0]!r}.")

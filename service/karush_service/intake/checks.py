@@ -20,6 +20,7 @@ from karush.readers import (
     parse_json,
     read_request,
 )
+from karush.readers.formula.tracing import check_names
 from karush_schemas.requests import BatchRequest, JobRequest, SolveOptions
 from karush_schemas.settings import ServiceSettings
 from karush_service.errors import ApiError, from_faults, from_problem, invalid
@@ -116,6 +117,8 @@ class Checker:
         if isinstance(given, dict) and "type" in given and "problem" not in given:
             raise invalid("problem", 'The request is a bare problem. Wrap it: {"problem": …}.')
         request = _validate(JobRequest, given)
+        with _refusing("invalid_request"):
+            check_names(request.problem, request.options.sensitivity if request.options else ())
         job = self._new_job(given["problem"], given)
         if len(job.problem) <= _CHECKED_BYTES:
             self._check_problem(request.problem, "problem")

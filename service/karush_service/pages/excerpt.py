@@ -11,6 +11,8 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from karush_service.analysis_tables import Table, analysis_tables
+
 SHOWN = 100
 WINDOW = 64 * 1024
 CERTIFICATE_FIELDS = (
@@ -61,10 +63,32 @@ def _entries(name: str, value: Any, place: str = "") -> Iterator[tuple[str, floa
         yield (f"{name}[{place[1:]}]" if place else name), value
 
 
-def _labelled(named: dict[str, Any] | None) -> dict[str, float | None]:
-    """One more entry than is shown, so that the page knows whether there are more."""
+def _labelled(
+    named: dict[str, Any] | None, own: list[str] | None = None
+) -> dict[str, float | None]:
+    """One more entry than is shown, so that the page knows whether there are more. `own` has the
+    model's names for them."""
     entries = (entry for name, value in (named or {}).items() for entry in _entries(name, value))
+    if own:
+        entries = ((name, value) for name, (_, value) in zip(own, entries, strict=False))
     return dict(islice(entries, SHOWN + 1))
+
+
+def _parts(result: bytes, key: str, *inner: str) -> dict[str, Any] | None:
+    """The start of each of these parts of an object."""
+    start = locate(result, key, "{")
+    return None if start < 0 else {name: part(result, name, "", start) for name in inner}
+
+
+def _analyses(result: bytes) -> list[Table]:
+    statistics = "standard_errors", "residual_deviation", "degrees_of_freedom"
+    parts = {
+        "variables": part(result, "variables", "{"),
+        "sensitivity": part(result, "sensitivity", "{"),
+        "ranges": _parts(result, "ranges", "costs", "sides"),
+        "statistics": _parts(result, "statistics", *statistics),
+    }
+    return analysis_tables(parts, SHOWN)
 
 
 @dataclass
@@ -85,6 +109,7 @@ class Excerpt:
     # The active side, by kind and name.
     active: dict[tuple[str, str], str]
     conflict: list[Side]
+    analyses: list[Table]
 
 
 def excerpt(result: bytes) -> Excerpt:
@@ -99,6 +124,8 @@ def excerpt(result: bytes) -> Excerpt:
         if 0 <= run < end
         for side in leading(b"[" + result[run : run + WINDOW])
     ]
+    names = _parts(result, "entry_names", "variables", "constraints") or {}
+    columns, rows = names.get("variables"), names.get("constraints")
     return Excerpt(
         status=head["status"],
         message=head["message"],
@@ -106,13 +133,14 @@ def excerpt(result: bytes) -> Excerpt:
         objective=head["objective"],
         stats=part(result, "stats", "{"),
         warnings=part(result, "warnings", '["') or [],
-        variables=_labelled(part(result, "variables", "{")),
-        bound_prices=_labelled(part(result, "bounds", "{", prices)),
-        constraints=_labelled(part(result, "constraints", "{")),
-        constraint_prices=_labelled(part(result, "constraints", "{", prices)),
+        variables=_labelled(part(result, "variables", "{"), columns),
+        bound_prices=_labelled(part(result, "bounds", "{", prices), columns),
+        constraints=_labelled(part(result, "constraints", "{"), rows),
+        constraint_prices=_labelled(part(result, "constraints", "{", prices), rows),
         expressions=_labelled(part(result, "expressions", '{"')),
-        ray=_labelled(part(result, "ray", "{", proof)),
+        ray=_labelled(part(result, "ray", "{", proof), columns),
         certificate={name: part(result, name, "", proof) for name in CERTIFICATE_FIELDS},
         active={(side["kind"], side["name"]): side["side"] for side in active if "side" in side},
         conflict=[side for side in part(result, "conflict", "[{", proof) or [] if "side" in side],
+        analyses=_analyses(result),
     )

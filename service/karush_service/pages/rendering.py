@@ -20,6 +20,7 @@ TONES = {
     "locally_infeasible": "bad",
     "unbounded": "bad",
     "evaluation_error": "bad",
+    "not_optimal": "bad",
     "failed": "bad",
 }
 
