@@ -6,6 +6,9 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 EXPECTED = {
+    "cvxpy_model.py": r"(?s)optimal.*Risk 8.00%.*each further point of risk earns 0\.\d",
+    "error_bars.py": r"(?s)top += +21\d\.\d+ ± 6\.9.*half += +0\.0641 ± 0\.0083",
+    "what_if.py": r"(?s)oven hour.*predicted (\S+), solved again \1",
     "compare_methods.py": r"(?s)(optimal +0\.8000.*){10}highs: ",
     "efficient_frontier.py": r"(.*%.*%.*\n){8}.*infeasible",
     "facility_location.py": r"(?s)optimal: cost (\d+), and none is below \1\nOpen: .*fir costs",
