@@ -7,7 +7,7 @@ INPUTS := pyproject.toml client/pyproject.toml constraints.txt
 # Modules are compiled when first imported, and most never are.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test lint test-browser test-nginx test-oldest bench
+.PHONY: serve test lint test-browser test-nginx test-typescript test-oldest bench
 
 serve: $(VENV)/.has-karush
 	$(BIN)/karush serve $(ARGS)
@@ -26,6 +26,9 @@ test-browser: $(VENV)/.has-test $(VENV)/.has-browser
 
 test-nginx: $(VENV)/.has-test
 	$(BIN)/python -m pytest tests/nginx $(ARGS)
+
+test-typescript: $(VENV)/.has-test
+	$(BIN)/python -m pytest tests/typescript $(ARGS)
 
 # On the oldest versions that pyproject.toml allows, in an environment of its own.
 test-oldest: | $(BIN)/python

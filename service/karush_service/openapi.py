@@ -1,5 +1,6 @@
 """The schema, and Swagger UI. Routes parse their own bodies, so those are described here."""
 
+import json
 from importlib.resources import files
 from typing import Any
 
@@ -157,8 +158,10 @@ def _complete(schema: dict[str, Any], with_keys: bool) -> None:
     )
     components = schema["components"]
     components["schemas"] |= described["$defs"]
-    # Client generators fail on a default that is an object, and the name means the same.
+    # Its default is an object, and the name means the same.
     components["schemas"]["SolveOptions"]["properties"]["method"]["default"] = "auto"
+    for model in described["$defs"].values():
+        _move_defaults(model)
     components["securitySchemes"] = {
         "key": {"type": "http", "scheme": "bearer", "description": "One of the service's keys."}
     }
@@ -171,3 +174,13 @@ def _complete(schema: dict[str, Any], with_keys: bool) -> None:
                 operation["responses"].pop("422", None)
             if with_keys and path not in PUBLIC_PATHS:
                 operation["security"] = [{"key": []}]
+
+
+def _move_defaults(model: dict[str, Any]) -> None:
+    """Into the descriptions, since openapi-typescript makes a field that has one required.
+
+    A tag, such as a method's name, keeps its own: it is required, and generators fill it in.
+    """
+    for field in model.get("properties", {}).values():
+        if "const" not in field and (default := field.pop("default", None)) is not None:
+            field["description"] += f" Default: `{json.dumps(default)}`."

@@ -77,3 +77,11 @@ def test_schemathesis_finds_no_server_error_and_no_response_outside_the_schema(s
     options += " --generation-database none --request-timeout 90"
     printed = run(tmp_path, "schemathesis", "run", f"{service.url}/openapi.json", *options.split())
     assert re.search(r"Tested: [12]\d\b", printed), printed
+
+
+def test_no_field_of_a_request_looks_required_for_having_a_default(service):
+    models = service.http.get("/openapi.json").json()["components"]["schemas"]
+    for model, definition in models.items():
+        for name, field in definition.get("properties", {}).items():
+            assert "default" not in field or "const" in field, f"{model}.{name}"
+    assert "Default: `1e-06`" in models["SolveOptions"]["properties"]["tolerance"]["description"]
