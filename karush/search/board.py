@@ -8,7 +8,7 @@ import numpy as np
 
 from karush.certificate.residuals import residuals
 from karush.certificate.units import Units, natural_units, objective_constant
-from karush.core.arrays import Floats
+from karush.core.arrays import Floats, Mask
 from karush.core.problem import Problem
 from karush.core.result import Iteration
 from karush.driver.outcome import Outcome
@@ -36,17 +36,13 @@ class Board:
         record: Callable[[Iteration], None],
         started: float,
     ) -> None:
-        self._problem, self._options, self._record, self._started = (
-            problem,
-            options,
-            record,
-            started,
-        )
-        self._library = library
+        self._problem, self._options, self._library = problem, options, library
+        self._record, self._started = record, started
         self.constant = objective_constant(problem)
         self._unit = min(units.objective, natural_units(problem).objective)
         self.least_allowance = _LIBRARY_TOLERANCE * self._unit
         self.best: Outcome | None = None
+        self._is_independent, self._independent_cost = _independent(problem), 0.0
         self.iteration = -1
         # The best point that has been shown, which may be a library's and not yet polished.
         self._shown: tuple[float, float, Floats] = (inf, nan, problem.clip(problem.start))
@@ -64,9 +60,15 @@ class Board:
     def is_unbounded(self) -> bool:
         return self.best is not None and self.best.status == "unbounded"
 
+    @property
+    def glimpsed(self) -> Floats | None:
+        """A library's point that seemed better than the best."""
+        return self._shown[2] if self._shown[0] < self.objective else None
+
     def size(self, objective: float) -> float:
-        """What a gap is relative to. A constant in the objective does not widen it."""
-        size = min(abs(objective), abs(objective - self.constant))
+        """What a gap is relative to. A constant or an independent cost does not widen it."""
+        varying = objective - self.constant
+        size = min(abs(objective), abs(varying), abs(varying - self._independent_cost))
         return max(size, _LEAST_SHARE * self._unit)
 
     def gap(self, objective: float, bound: float) -> float:
@@ -100,8 +102,9 @@ class Board:
         if not holds(outcome.audit):
             return False
         if self.best is None or self._beats(outcome, self.best):
-            self.best = outcome
-            self._shown = outcome.objective, outcome.audit.residuals.feasibility, outcome.audit.x
+            self.best, audit, alone = outcome, outcome.audit, self._is_independent
+            self._shown = audit.objective, audit.residuals.feasibility, audit.x
+            self._independent_cost = float(audit.evaluation.gradient[alone] @ audit.x[alone])
         return outcome.status in ("optimal", "unbounded")
 
     def glimpse(self, x: Floats) -> None:
@@ -119,11 +122,8 @@ class Board:
         problem, sense = self._problem, self._problem.sense
         y, z, measured = np.zeros(problem.m), np.zeros(problem.n), (violation, nan, nan)
         if final is not None and final is self.best:
-            (x, y, z), objective, measured = (
-                final.audit.point,
-                final.objective,
-                final.audit.residuals[:3],
-            )
+            (x, y, z), objective = final.audit.point, final.objective
+            measured = final.audit.residuals[:3]
         bound = min(bound, objective)
         is_news = (objective, bound) != self._last_row or now > self._last_time + _IDLE_SECONDS
         if not is_news and final is None:
@@ -159,3 +159,13 @@ class Board:
         # A point without a certificate may owe a little of its objective to the tolerance.
         handicap = (new.status != "optimal") - (old.status != "optimal")
         return new.objective + handicap * self.allowance(old.objective) < old.objective
+
+
+def _independent(problem: Problem) -> Mask:
+    """The variables that are only linear, and are fixed or share no row with another."""
+    rows, hessian = problem.functions.jacobian_pattern, problem.functions.hessian_pattern
+    is_alone = np.ones(problem.n, np.bool_)
+    is_alone[rows.indices[np.diff(rows.indptr)[rows.entry_rows()] > 1]] = False
+    is_alone |= problem.lower == problem.upper
+    is_alone[hessian.indices] = is_alone[hessian.entry_rows()] = False
+    return is_alone

@@ -54,10 +54,8 @@ class LocalSolver:
             return
         widths = problem.upper - problem.lower
         is_boxed = np.isfinite(widths)
-        middle, units = (
-            np.where(is_boxed, centre(problem), first.x),
-            np.where(is_boxed, widths, units),
-        )
+        middle = np.where(is_boxed, centre(problem), first.x)
+        units = np.where(is_boxed, widths, units)
         for seed in range(number - 1):
             yield cold(problem, scattered(problem, middle, units, _RADII[seed % len(_RADII)], seed))
 

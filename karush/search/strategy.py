@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
@@ -35,7 +34,9 @@ _SECONDS_AFTER_A_CANCEL = 0.3
 _SECOND_OPINION_SECONDS = 0.5
 # The library aims a little within the gap, since its point gains by its tolerance.
 _AIM = 0.9
+# The iterations of each local solve where there can be no search.
 _LONG_EFFORT = 200
+_STOPS: dict[str, Status] = {"stopped": "time_limit", "node_limit": "iteration_limit"}
 
 
 def needs_search(problem: Problem, options: Options) -> bool:
@@ -93,6 +94,7 @@ class _Search:
 
     def run(self, start: Iterate) -> Verdict:
         board, found = self._board, self._found
+        self._latest = start.x
         board.show()
         try:
             guess_briefly(self._local, board, start, is_linear=found.by == "highs")
@@ -110,7 +112,9 @@ class _Search:
         except Interrupted as interruption:
             found.stop = interruption.status
         found.bound = self._bound()
-        return verdict_of(self._problem, board, found, board.best or self._local.unsolved(start.x))
+        return verdict_of(
+            self._problem, board, found, board.best or self._local.unsolved(self._latest)
+        )
 
     def _bound(self, of_the_last: float = -inf) -> float:
         bounds = [part.bound for part in self._parts]
@@ -122,7 +126,7 @@ class _Search:
         board, part = self._board, self._parts[-1]
         if (part.lower > part.upper).any():
             return self._finish(inf)
-        if board.closes(part.bound) and part.bound > -inf and len(self._parts) > 1:
+        if board.is_certified and board.closes(part.bound):
             return self._finish(part.bound)
         began = time.perf_counter()
         standing = self._ask(self._task(part))
@@ -132,8 +136,8 @@ class _Search:
         if standing.ending == "infeasible" and board.best is None and part.presolves:
             self._doubt_infeasibility(part, 2 * (time.perf_counter() - began))
         bound = inf if standing.ending == "infeasible" else standing.bound + board.constant
-        if standing.ending == "no_bound" or self._is_refuted(part, bound):
-            bound = -inf
+        bounds = [] if standing.ending == "no_bound" else [bound, part.bound]
+        bound = max((b for b in bounds if not self._is_refuted(part, b)), default=-inf)
         self._parts[-1] = part = part._replace(bound=bound)
         if standing.ending == "no_bound":
             self._look_for_a_ray()
@@ -143,8 +147,9 @@ class _Search:
 
     def _go_on_from(self, part: _Part, standing: Standing) -> None:
         board, point = self._board, standing.point
-        is_closed = part.bound > -inf and board.closes(part.bound)
-        if is_closed and (board.is_certified or part.is_careful or part.bound == inf):
+        if board.closes(part.bound) and (
+            board.is_certified or part.is_careful or part.bound == inf
+        ):
             self._finish(part.bound)
         elif part.bound == -inf and part.presolves:
             self._parts[-1] = part._replace(presolves=False)
@@ -155,13 +160,10 @@ class _Search:
             self._finish(part.bound)
         else:
             # No tolerance is tight enough for this M, so branch on the integer here.
-            whole = float(np.rint(point[j]).clip(part.lower[j], part.upper[j]))
+            low, high = part.lower[j], part.upper[j]
+            whole = float(np.rint(point[j]).clip(low, high))
             self._parts.pop()
-            for least, most in (
-                (part.lower[j], whole - 1),
-                (whole + 1, part.upper[j]),
-                (whole, whole),
-            ):
+            for least, most in ((low, whole - 1), (whole + 1, high), (whole, whole)):
                 lower, upper = part.lower.copy(), part.upper.copy()
                 lower[j], upper[j] = least, most
                 self._parts.append(part._replace(lower=lower, upper=upper))
@@ -218,7 +220,10 @@ class _Search:
             found.stop = "cancelled" if _is_cancelled() else _STOPS[standing.ending]
         if standing.point is not None:
             try:
+                self._latest = standing.point
                 self._polish(standing.point)
+                if found.stop is not None and board.glimpsed is not None:
+                    board.offer(self._local.as_it_is(board.glimpsed, found.by))
             except Interrupted as interruption:
                 found.stop = interruption.status
         return standing
@@ -255,18 +260,12 @@ class _Search:
 
     def _look_for_a_ray(self) -> None:
         """With rational data, whole multiples of the relaxation's ray keep the integers whole."""
-        if (best := self._board.best) is None or self._board.is_unbounded:
+        board = self._board
+        if (best := board.best) is None or board.is_unbounded:
             return
-        with suppress(Interrupted):
-            self._board.offer(self._local.solved(best))
-            if (
-                not self._board.is_unbounded
-                and (ray := self._local.ray_from(best.audit.x)) is not None
-            ):
-                self._board.offer(replace(best, status="unbounded", ray=ray))
-
-
-_STOPS: dict[str, Status] = {"stopped": "time_limit", "node_limit": "iteration_limit"}
+        board.offer(self._local.solved(best))
+        if not board.is_unbounded and (ray := self._local.ray_from(best.audit.x)) is not None:
+            board.offer(replace(best, status="unbounded", ray=ray))
 
 
 def _is_cancelled() -> bool:

@@ -108,3 +108,16 @@ class TestSections:
         cases = ([1, 1, 0, 0], 1), ([1, 0, 1, 1], 2)
         assert result.objective == approx(max(relaxed_optimum(gains, 0, 3, [c]) for c in cases))
         assert result.multipliers["constraints"]["off" if result.variables["b"] else "on"] == 0
+
+
+@pytest.mark.parametrize("value", ["v @ take", "v @ take^2"])
+@pytest.mark.parametrize("offset", ["1e9", "-1e9*fee"])
+def test_a_large_offset_does_not_end_the_search_early(value, offset):
+    rng = np.random.default_rng(1)
+    w = rng.integers(20, 60, 12)
+    v, choices = w + rng.uniform(0, 5, 12), np.array(list(product((0, 1), repeat=12)))
+    variables = {"take": {"shape": 12, "binary": True}, "fee": {}}
+    rows, data = ("w @ take <= 200", "fee >= 1"), {"v": v, "w": w}
+    result = solve(formula(f"{value} + {offset}", *rows, sense="maximize", data=data, **variables))
+    assert result.status == "optimal"
+    assert v @ result.variables["take"] == approx((choices @ v)[choices @ w <= 200].max(), rel=1e-4)
