@@ -13,6 +13,7 @@ from karush.core.problem import Problem
 from karush.core.result import Iteration
 from karush.driver.outcome import Outcome
 from karush.search.choices import holds, with_choices_fixed
+from karush.search.local import KinkedOutcome
 from karush.settings import Options
 
 # The libraries' own tolerance, in their units. No gap can be known more exactly.
@@ -65,6 +66,11 @@ class Board:
         """A library's point that seemed better than the best."""
         return self._shown[2] if self._shown[0] < self.objective else None
 
+    @property
+    def _noise(self) -> float:
+        """How far rounding may have moved the best objective."""
+        return self.best.audit.noise if self.best and isfinite(self.best.audit.noise) else 0.0
+
     def size(self, objective: float) -> float:
         """What a gap is relative to. A constant or an independent cost does not widen it."""
         varying = objective - self.constant
@@ -83,13 +89,13 @@ class Board:
         """Whether no point that is above this bound is worth finding."""
         if self.best is None:
             return bound == inf
-        return self.objective - bound <= self.allowance(self.objective) + self.best.audit.noise
+        return self.objective - bound <= self.allowance(self.objective) + self._noise
 
     def is_clearly_below(self, bound: float) -> bool:
         """Whether the best point contradicts a bound, by more than tolerances can explain."""
         if self.best is None:
             return False
-        slack = _CLEARLY * max(self.size(self.objective), self._unit) + self.best.audit.noise
+        slack = _CLEARLY * max(self.size(self.objective), self._unit) + self._noise
         return self.objective + slack < bound
 
     def would_gain_by(self, outcome: Outcome) -> bool:
@@ -123,7 +129,9 @@ class Board:
         y, z, measured = np.zeros(problem.m), np.zeros(problem.n), (violation, nan, nan)
         if final is not None and final is self.best:
             (x, y, z), objective = final.audit.point, final.objective
-            measured = final.audit.residuals[:3]
+            measured = (
+                final.answer if isinstance(final, KinkedOutcome) else final.audit
+            ).residuals[:3]
         bound = min(bound, objective)
         is_news = (objective, bound) != self._last_row or now > self._last_time + _IDLE_SECONDS
         if not is_news and final is None:

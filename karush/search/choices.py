@@ -8,11 +8,17 @@ import numpy as np
 
 from karush.certificate.candidate import Candidate
 from karush.certificate.units import natural_units
-from karush.core.arrays import Floats
+from karush.core.arrays import Floats, Indices
 from karush.core.problem import Problem
+from karush.core.sparse import indices_of
 from karush.core.tolerances import SUM_ROUNDING
+from karush.driver.messages import listed
+from karush.expression import TapeFunctions
+from karush.expression.editing import with_constants
 
 _MOST_SWAPS = 400
+# A library leaves this share of a variable's size where it means 0.
+_DUST = 1e-6
 
 
 def whole_bounds(problem: Problem) -> tuple[Floats, Floats]:
@@ -56,9 +62,40 @@ def with_choices_fixed(problem: Problem, x: Floats, *, integers_too: bool = True
     for row, variable, value, least, most in discrete.indicators:
         if lower[variable] == value:
             row_lower[row], row_upper[row] = max(row_lower[row], least), min(row_upper[row], most)
-    return replace(
-        problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper, discrete=None
+    fixed_problem = replace(
+        problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
     )
+    # Only the warnings of the point that is returned reach the caller.
+    fixed_problem.discrete, fixed_problem.warnings = None, list(problem.warnings)
+    return fixed_problem
+
+
+def with_cusps_fixed(problem: Problem, x: Floats) -> Problem:
+    """A concave cost such as √x is least where it has no slope, so x = 0 is fixed like a choice."""
+    functions = problem.functions
+    if functions.is_quadratic or not isinstance(functions, TapeFunctions):
+        return problem
+    x, reach = problem.clip(x), _DUST * natural_units(problem).variables
+    snapped, is_near = x, np.zeros(problem.n, np.bool_)
+    for edge in (problem.clip(np.zeros(problem.n)), problem.lower, problem.upper):
+        is_here = np.abs(x - edge) <= reach
+        snapped, is_near = np.where(is_here, edge, snapped), is_near | is_here
+    objective, rows, gradient, jacobian = problem.evaluate(snapped)
+    slopes = gradient + jacobian.transposed_times(np.ones(problem.m))
+    cusps = indices_of(is_near & ~np.isfinite(slopes))
+    if not len(cusps) or not np.isfinite(objective + rows.sum()):
+        return problem
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    lower[cusps] = upper[cusps] = snapped[cusps]
+    warning = (
+        f"A formula has no derivative in {listed(problem.variable_names.labels(cusps.tolist()))} "
+        "here, so the certificate takes that as fixed, and leaves out its nonlinear formulas."
+    )
+    functions, warnings = (
+        with_constants(functions, cusps, snapped[cusps]),
+        [*problem.warnings, warning],
+    )
+    return replace(problem, functions=functions, lower=lower, upper=upper, warnings=warnings)
 
 
 def neighbours(problem: Problem, x: Floats) -> Iterator[Floats]:
@@ -82,7 +119,10 @@ def holds(point: Candidate) -> bool:
     problem, (objective, rows, _, jacobian) = point.problem, point.evaluation
     if not (point.is_feasible and np.isfinite(objective)) or (problem.lower > problem.upper).any():
         return False
-    sizes, slopes = np.abs(point.x), jacobian._replace(values=np.nan_to_num(abs(jacobian.values)))
+    sizes, slopes = (
+        np.abs(point.x),
+        jacobian._replace(values=np.nan_to_num(abs(jacobian.values), posinf=0)),
+    )
     moving = slopes.times(np.where(problem.lower < problem.upper, sizes, 0.0))
     allowed = point.accuracy.tolerance * (moving + np.minimum(point.units.rows, 1.0))
     allowed += SUM_ROUNDING * (slopes.times(sizes) + np.abs(rows))
@@ -101,3 +141,11 @@ def worst_leak(problem: Problem, x: Floats, lower: Floats, upper: Floats) -> int
     np.fmax.at(weights, pattern.indices, np.abs(slopes) / units.rows[pattern.entry_rows()])
     leaks = np.nan_to_num(np.abs(x - np.rint(x)) * weights)[integers]
     return int(integers[leaks.argmax()]) if leaks.any() else None
+
+
+def unbounded_in_curves(problem: Problem) -> Indices:
+    """A nonlinear term has no tight relaxation until its variables have both bounds."""
+    hessian = problem.functions.hessian_pattern
+    curved = np.union1d(hessian.indices, hessian.entry_rows())
+    unbounded: Indices = curved[~np.isfinite(problem.upper - problem.lower)[curved]]
+    return unbounded

@@ -2,38 +2,49 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
 import numpy as np
 
 from karush.auto.attempts import Attempt, Attempts
+from karush.auto.kinks import KinkedAnswer, solve_with_kinks
 from karush.auto.polish import polished
 from karush.auto.restarts import centre, cold, scattered
+from karush.auto.runner import MethodRunner
 from karush.auto.strategy import solve_automatically
 from karush.certificate.audit import Audit
 from karush.certificate.convexity import is_proved_convex
-from karush.certificate.pinned import find_pins
+from karush.certificate.kinks import convex_kinks
+from karush.certificate.pinned import Pins, find_pins
 from karush.certificate.proofs import improving_ray
 from karush.certificate.units import natural_units
 from karush.core.arrays import Floats
 from karush.core.interrupts import checkpoint, seconds_left, watching
 from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Problem
+from karush.core.result import Iteration
 from karush.core.tolerances import SOLVE_ROUNDING
 from karush.driver.loop import Driver
 from karush.driver.outcome import Outcome, status_of
 from karush.driver.tidy import with_bound_prices
 from karush.reformulations.fixed import without_infinite_slopes
-from karush.search.choices import holds, with_choices_fixed
+from karush.search.choices import holds, with_choices_fixed, with_cusps_fixed
 from karush.settings import Highs, InteriorPoint, Options, Sqp
 
 _PATIENCE = 10
-# A quick attempt ends after this many iterations, and a polish after this many.
-_QUICK, _THOROUGH = 40, 2000
+# A quick attempt ends after this many iterations, one on kinks and a thorough one after these.
+_QUICK, _KINKED, _THOROUGH = 40, 400, 2000
 _THOROUGH_SHARE = 0.3
 _RADII = (1.0, 3.0, 10.0, 100.0)
+
+
+@dataclass(kw_only=True)
+class KinkedOutcome(Outcome):
+    """Its status is by subgradients, which its own audit does not know."""
+
+    answer: KinkedAnswer
 
 
 class LocalSolver:
@@ -70,9 +81,13 @@ class LocalSolver:
         fixed = plain.audit.problem
         return self._roughly(self._driver(fixed), cold(fixed, plain.audit.x))
 
-    def as_it_is(self, x: Floats, method: str) -> Outcome:
-        """The point with its choices rounded, and nothing else moved."""
+    def as_it_is(self, x: Floats, method: str, *, holds_cusps: bool = False) -> Outcome:
+        """The point with its choices rounded. Only a search's bound justifies `holds_cusps`."""
         fixed = with_choices_fixed(self.problem, x)
+        if self.is_discrete and (pins := _pins(fixed)):
+            fixed = without_infinite_slopes(fixed, pins)
+        if holds_cusps:
+            fixed = with_cusps_fixed(fixed, x)
         audit = with_bound_prices(fixed, fixed.clip(x), np.zeros(fixed.m), self._accuracy)
         return Outcome(status_of(audit, "stalled"), method, audit, audit.units, audit.iterate)
 
@@ -87,6 +102,8 @@ class LocalSolver:
         """A quick attempt at the best point that has the same choices."""
         if _is_final(plain):
             return plain
+        if (kinked := self._on_kinks(plain)) is not None:
+            return kinked
         fixed = plain.audit.problem
         is_linear = fixed.quadratic is not None and fixed.quadratic.is_linear
         # Both stay by a point that is nearly right, where a barrier would push away from it.
@@ -104,6 +121,8 @@ class LocalSolver:
             return plain
         fixed = plain.audit.problem
         with watching(time.perf_counter() + _THOROUGH_SHARE * seconds_left()):
+            if (kinked := self._on_kinks(plain)) is not None:
+                return kinked
             outcome = solve_automatically(
                 self._driver(fixed, _THOROUGH), cold(fixed, plain.audit.x)
             )
@@ -111,7 +130,7 @@ class LocalSolver:
 
     def refined(self, answer: Outcome) -> Outcome:
         """A certified answer, taken by Newton's method to the level of rounding."""
-        if answer.audit.error <= SOLVE_ROUNDING:
+        if answer.audit.error <= SOLVE_ROUNDING or isinstance(answer, KinkedOutcome):
             return answer
         audit = polished(self._driver(answer.audit.problem), answer.audit)
         is_better = audit.error < answer.audit.error and holds(audit)
@@ -129,6 +148,19 @@ class LocalSolver:
     def _relaxation(self) -> Driver:
         return self._driver(self.problem)
 
+    def _on_kinks(self, plain: Outcome) -> Outcome | None:
+        """None unless lifting the convex kinks leads to a verdict."""
+        fixed = plain.audit.problem
+        if (kinks := convex_kinks(fixed)) is None:
+            return None
+        runner = MethodRunner(fixed, _pins(fixed), self._quiet(_KINKED), _ignore, 0.0)
+        answer = solve_with_kinks(runner, kinks, replace(cold(fixed, plain.audit.x), warm=True))
+        if not (answer.is_optimal or answer.outcome.status == "unbounded"):
+            return None
+        point, status = answer.point, answer.outcome.status
+        audit = Audit(fixed, point.x, point.y, point.z, self._accuracy)
+        return KinkedOutcome(status, plain.method, audit, audit.units, point, answer=answer)
+
     def _roughly(self, driver: Driver, start: Iterate) -> Outcome:
         checkpoint()
         steps = count(1)
@@ -137,11 +169,17 @@ class LocalSolver:
         )
 
     def _driver(self, problem: Problem, iterations: int | None = None) -> Driver:
-        options = self._options.model_copy(update={"history": "none", "max_iterations": iterations})
-        if pins := None if problem.functions.is_quadratic else find_pins(problem):
-            # Only the warnings of the point that is returned reach the caller.
-            problem = without_infinite_slopes(replace(problem, warnings=[]), pins)
-        return Driver(problem, pins, options, lambda row: None, 0.0)
+        return Driver(problem, _pins(problem), self._quiet(iterations), _ignore, 0.0)
+
+    def _quiet(self, iterations: int | None) -> Options:
+        return self._options.model_copy(update={"history": "none", "max_iterations": iterations})
+
+
+def _ignore(row: Iteration) -> None: ...
+
+
+def _pins(problem: Problem) -> Pins | None:
+    return None if problem.functions.is_quadratic else find_pins(problem)
 
 
 def _is_final(plain: Outcome) -> bool:

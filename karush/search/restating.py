@@ -6,8 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from karush.core.arrays import Floats
-from karush.expression import Graph, Operator
+from karush.expression import Operator
 
 # A library's expression. It has +, −, ·, /, a fixed power, abs, and the methods exp, log, sin, cos.
 Expression = Any
@@ -25,6 +24,9 @@ class Algebra(Protocol):
 
     def equate(self, left: Expression, right: Expression) -> None: ...
 
+    def mind_the_domain(self) -> None:
+        """Some function has no value at a point within the bounds."""
+
 
 class NoRestatement(Exception):
     """The message names what the library lacks."""
@@ -39,7 +41,6 @@ PLAIN: dict[int, Callable[[Expression], Expression]] = {
     Operator.TAN: lambda a: a.sin() / a.cos(),
     Operator.SINH: lambda a: 0.5 * (a.exp() - (-a).exp()),
     Operator.COSH: lambda a: 0.5 * (a.exp() + (-a).exp()),
-    Operator.ACOSH: lambda a: (a + (a**2 - 1) ** 0.5).log(),
     Operator.ATANH: lambda a: 0.5 * ((1 + a).log() - (1 - a).log()),
 }
 LOGARITHMS: dict[int, float] = {Operator.LOG: 1, Operator.LOG2: log(2), Operator.LOG10: log(10)}
@@ -48,6 +49,7 @@ INVERSES: dict[int, tuple[Range, Callable[[Expression, Expression], tuple[Any, A
     Operator.ASIN: ((-pi / 2, pi / 2), lambda t, a: (t.sin(), a)),
     Operator.ACOS: ((0, pi), lambda t, a: (t.cos(), a)),
     Operator.ATAN: ((-pi / 2, pi / 2), lambda t, a: (t.sin(), a * t.cos())),
+    Operator.ACOSH: ((0, inf), lambda t, a: (PLAIN[Operator.COSH](t), a)),
     Operator.ASINH: ((-inf, inf), lambda t, a: (PLAIN[Operator.SINH](t), a)),
 }
 
@@ -91,26 +93,3 @@ def logsumexp(
     t = algebra.variable(lowest, highest + log(len(operands)), value)
     algebra.equate(algebra.total(0, [(1, (a - t).exp()) for a in operands]), 1)
     return t
-
-
-def node_ranges(graph: Graph, lower: Floats, upper: Floats) -> list[Range]:
-    """Bounds on each node, from sums, products and signs alone."""
-    ranges: list[Range] = list(zip(lower.tolist(), upper.tolist(), strict=True))
-    operators, constants, offsets, operands, weights = (part.tolist() for part in graph[1:])
-    for node in range(graph.variables, len(operators)):
-        edges, low, high = range(offsets[node], offsets[node + 1]), -inf, inf
-        if operators[node] == Operator.SUM:
-            parts = [_product(ranges[operands[e]], (weights[e], weights[e])) for e in edges]
-            low = constants[node] + sum(part[0] for part in parts)
-            high = constants[node] + sum(part[1] for part in parts)
-        elif operators[node] in (Operator.MULTIPLY, Operator.SQUARE):
-            low, high = _product(ranges[operands[edges[0]]], ranges[operands[edges[-1]]])
-        if operators[node] in (Operator.SQUARE, Operator.ABS, Operator.SQRT, Operator.EXP):
-            low = max(low, 0.0)
-        ranges.append((low, high))
-    return ranges
-
-
-def _product(left: Range, right: Range) -> Range:
-    corners = [a * b if a and b else 0.0 for a in left for b in right]
-    return min(corners), max(corners)

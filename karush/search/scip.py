@@ -16,6 +16,7 @@ from karush.core.arrays import Floats
 from karush.core.discrete import Discrete, Indicator, SemiContinuous
 from karush.core.interrupts import checkpoint
 from karush.expression import TapeFunctions
+from karush.search.choices import unbounded_in_curves
 from karush.search.restating import Expression, NoRestatement
 from karush.search.silence import Silencer
 from karush.search.task import TIGHT, Ending, Run, Standing, Task
@@ -35,6 +36,7 @@ _quiet = Silencer(pyscipopt.scip.__file__)
 _INFINITY, _MOST_NODES = 1e20, 2**62
 # A light run is for this many variables and rows at most, and has these limits.
 _SMALL, _LIGHT_NODES, _LIGHT_SECONDS = 1000, 2000, 2.0
+_NO_DUAL_FIXING = {"misc/allowstrongdualreds": False, "constraints/nonlinear/checkvarlocks": "d"}
 _LIGHT = {
     "heuristics/multistart/freq": -1,
     "heuristics/mpec/freq": -1,
@@ -119,6 +121,10 @@ class _Model:
     def equate(self, left: Expression, right: Expression) -> None:
         self._require(left - right, 0.0, 0.0)
 
+    def mind_the_domain(self) -> None:
+        """SCIP would fix x at 0 because log(x) falls that way, and then find nothing feasible."""
+        self._scip.setParams(_NO_DUAL_FIXING)
+
     def _optimize(self, standing: Standing) -> None:
         """Most small problems are done before SCIP's costly devices pay, so try without them."""
         scip, task, deadline = self._scip, self._task, time.perf_counter() + self._task.seconds
@@ -145,7 +151,7 @@ class _Model:
             best = scip.getBestSol()
             standing.point = units.variables * [best[variable] for variable in self._variables]
         bound = scip.getDualbound()
-        bound *= units.objective if abs(bound) < _INFINITY else inf
+        bound *= units.objective if abs(bound) < 0.1 * _INFINITY else inf
         standing.bound = max(bound, self._earlier[0])
         standing.nodes = scip.getNTotalNodes() + self._earlier[1]
 
@@ -264,4 +270,8 @@ def _parameters(task: Task) -> dict[str, Any]:
         "limits/absgap": task.absolute_gap / task.units.objective,
         "misc/catchctrlc": False,
     }
+    problem = task.problem
+    if not problem.functions.is_quadratic and len(unbounded_in_curves(problem)):
+        # Multiplied out, a square of unbounded variables no longer shows that it is at least 0.
+        parameters["expr/pow/expandmaxexponent"] = 1
     return parameters | ({"numerics/feastol": TIGHT} if task.is_careful else {})

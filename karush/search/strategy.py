@@ -19,10 +19,10 @@ from karush.search import highs
 from karush.search.board import Board
 from karush.search.choices import whole_bounds, worst_leak
 from karush.search.guesses import guess_at_length, guess_briefly
+from karush.search.handover import Handover
 from karush.search.local import LocalSolver
 from karush.search.restating import NoRestatement
 from karush.search.running import watched
-from karush.search.scaling import library_units
 from karush.search.task import Standing, Task
 from karush.search.verdict import Findings, Verdict, verdict_of
 from karush.settings import Auto, Options, Verify
@@ -85,9 +85,10 @@ class _Search:
         record: Callable[[Iteration], None],
         started: float,
     ) -> None:
-        self._problem, self._options, self._units = problem, options, library_units(problem)
-        self._found = Findings("highs" if highs.can_take(problem, self._units) else "scip")
-        self._board = Board(problem, options, self._found.by, self._units, record, started)
+        self._problem, self._options = problem, options
+        self._given = given = Handover(problem)
+        self._found = Findings("highs" if highs.can_take(given.problem, given.units) else "scip")
+        self._board = Board(problem, options, self._found.by, given.units, record, started)
         self._local = LocalSolver(problem, options)
         # The last is being searched. Of those that are done, only the least bound is kept.
         self._parts, self._bound_of_the_done = [_Part(*whole_bounds(problem))], inf
@@ -146,7 +147,10 @@ class _Search:
         return None
 
     def _go_on_from(self, part: _Part, standing: Standing) -> None:
-        board, point = self._board, standing.point
+        board, point = (
+            self._board,
+            None if standing.point is None else self._given.back(standing.point),
+        )
         if board.closes(part.bound) and (
             board.is_certified or part.is_careful or part.bound == inf
         ):
@@ -178,11 +182,10 @@ class _Search:
         if board.best is not None and (varying := abs(board.objective - board.constant)):
             gap *= min(1.0, board.size(board.objective) / varying)
         return Task(
-            self._problem,
-            self._units,
-            part.lower,
-            part.upper,
-            first_point,
+            self._given.problem,
+            self._given.units,
+            *self._given.bounds(part.lower, part.upper),
+            None if first_point is None else self._given.forward(first_point),
             relative_gap=gap / 2 if part.is_careful else gap,
             absolute_gap=0.1 * board.least_allowance,
             seconds=left - min(_POLISH_SHARE * left, _POLISH_SECONDS),
@@ -199,7 +202,7 @@ class _Search:
         def report(standing: Standing) -> None:
             nonlocal glimpsed
             if (point := standing.point) is not None and point is not glimpsed:
-                board.glimpse(glimpsed := point)
+                board.glimpse(self._given.back(glimpsed := point))
             bound = -inf if task.ignores_objective else standing.bound + board.constant
             board.show(self._bound(bound), found.nodes + standing.nodes)
 
@@ -220,8 +223,8 @@ class _Search:
             found.stop = "cancelled" if _is_cancelled() else _STOPS[standing.ending]
         if standing.point is not None:
             try:
-                self._latest = standing.point
-                self._polish(standing.point)
+                self._latest = self._given.back(standing.point)
+                self._polish(self._latest)
                 if found.stop is not None and board.glimpsed is not None:
                     board.offer(self._local.as_it_is(board.glimpsed, found.by))
             except Interrupted as interruption:
@@ -230,7 +233,7 @@ class _Search:
 
     def _polish(self, x: Floats) -> None:
         board, local, by = self._board, self._local, self._found.by
-        plain = local.as_it_is(x, by)
+        plain = local.as_it_is(x, by, holds_cusps=True)
         if board.is_certified and not board.would_gain_by(plain):
             return
         if board.offer(plain):

@@ -9,6 +9,7 @@ import numpy as np
 
 from karush.core.interrupts import checkpoint
 from karush.expression import Operator, TapeFunctions
+from karush.expression.pressure import pressures
 from karush.search import restating
 from karush.search.restating import Algebra, Expression, NoRestatement, Range
 from karush.search.task import Task
@@ -39,7 +40,7 @@ class Translation:
     def __init__(
         self, functions: TapeFunctions, task: Task, algebra: Algebra, variables: Sequence[Form]
     ) -> None:
-        self._graph = graph = functions.tape.graph
+        self._tape, graph = functions.tape, functions.tape.graph
         self._task, self._algebra = task, algebra
         self._operators, self._constants, self._offsets, self._operands, self._weights = (
             part.tolist() for part in graph[1:]
@@ -55,7 +56,7 @@ class Translation:
 
     def objective(self) -> tuple[dict[int, float], Form]:
         """The costs of the variables that are terms by themselves, and the other terms."""
-        n, terms = self._graph.variables, self._terms(self._objective)
+        n, terms = self._tape.graph.variables, self._terms(self._objective)
         costs: dict[int, float] = {}
         for weight, node in terms:
             if node < n:
@@ -70,7 +71,8 @@ class Translation:
 
     @cached_property
     def _ranges(self) -> list[Range]:
-        return restating.node_ranges(self._graph, self._task.lower, self._task.upper)
+        found = pressures(self._task.problem, self._tape)
+        return list(zip(found.low.tolist(), found.high.tolist(), strict=True))
 
     def _children(self, node: int) -> list[int]:
         children: list[int] = self._operands[self._offsets[node] : self._offsets[node + 1]]
@@ -89,10 +91,24 @@ class Translation:
             elif missing := [child for child in self._children(node) if child not in forms]:
                 pending += missing
             else:
+                if self._may_leave_its_domain(node):
+                    self._algebra.mind_the_domain()
                 forms[node] = self._bounded(node, self._restated(node))
                 if len(forms) % 1024 == 0:
                     checkpoint()
         return forms[root]
+
+    def _may_leave_its_domain(self, node: int) -> bool:
+        operator, power = self._operators[node], self._constants[node]
+        if operator in (Operator.SUM, Operator.MULTIPLY, Operator.SQUARE):
+            return False
+        low, high = self._ranges[self._children(node)[-1]]
+        if operator == Operator.DIVIDE or (operator == Operator.FIXED_POWER and power % 1 == 0):
+            return (operator == Operator.DIVIDE or power < 0) and low <= 0 <= high
+        if operator == Operator.FIXED_POWER:
+            return low < 0 or (low == 0 and power < 0)
+        least, most = Operator(operator).entry.domain
+        return -inf < least >= low or inf > most <= high
 
     def _bounded(self, node: int, form: Form) -> Form:
         trees = [self._trees[child] for child in self._children(node)]
@@ -149,6 +165,9 @@ class Translation:
                 factor, difference = self._sum(0.0, [(1, a), (-1, b)])
                 return Form(factor, restating.positive_part(difference))
             case Operator.NORM:
+                # SCIP sees the cone only if each square is of a variable.
+                pairs = zip(forms, self._children(node), strict=True)
+                forms = [self._named(form, self._values[child]) for form, child in pairs]
                 factor, total = self._sum(0.0, [(f, Form(f, e**2)) for f, e in forms])
                 return Form(factor**0.5, total**0.5)
             case Operator.MAX | Operator.MIN:

@@ -7,12 +7,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from karush.auto.infeasibility import prove_infeasible
+from karush.auto.kinks import KinkedAnswer
 from karush.core.problem import Problem
 from karush.core.result import Result, Search, Status
 from karush.driver.messages import listed
 from karush.driver.outcome import Outcome
 from karush.search.board import Board
-from karush.search.choices import whole_bounds
+from karush.search.choices import unbounded_in_curves, whole_bounds
+from karush.search.local import KinkedOutcome
 from karush.search.task import Ending
 
 _LIBRARIES = {"highs": "HiGHS", "scip": "SCIP"}
@@ -37,9 +39,12 @@ class Verdict(NamedTuple):
     # None leaves it to the outcome, which is then explained as a local solve's.
     message: str | None
     iterations: int
+    # If the point is on kinks, `outcome` is that of the lifted problem.
+    kinked: KinkedAnswer | None = None
 
     def amended(self, result: Result) -> Result:
         """The outcome's result, with what the search adds to it."""
+        result = self.kinked.amended(result) if self.kinked else result
         result.message, result.certificate.search = self.message or result.message, self.search
         is_global = result.status == "optimal" and self.search is not None
         result.certificate.scope = "global" if is_global else "local"
@@ -51,22 +56,24 @@ def verdict_of(problem: Problem, board: Board, found: Findings, outcome: Outcome
     status, message = _judged(problem, board, found, outcome)
     bound = -inf if status == "unbounded" else min(found.bound, board.objective)
     board.show(bound, found.nodes, outcome)
-    outcome = replace(outcome, status=status, automatic=True)
+    kinked = outcome.answer if isinstance(outcome, KinkedOutcome) else None
+    outcome = replace(
+        kinked.outcome if kinked else outcome, status=status, method=outcome.method, automatic=True
+    )
     if status == "infeasible":
         outcome.farkas = prove_infeasible(problem, outcome.audit.accuracy.tolerance)
         message = message if outcome.farkas is None else None
-    if (notes := outcome.audit.problem.warnings) is not problem.warnings:
-        notes[:0] = problem.warnings
     if found.lack is not None:
-        notes.append(f"No global search was made, because SCIP cannot take {found.lack}.")
-        return Verdict(outcome, None, message, board.iteration)
+        note = f"No global search was made, because SCIP cannot take {found.lack}."
+        outcome.audit.problem.warnings.append(note)
+        return Verdict(outcome, None, message, board.iteration, kinked)
     search: Search = {
         "by": found.by,
         "bound": problem.sense * bound + 0.0,
         "gap": board.gap(board.objective, bound),
         "nodes": found.nodes,
     }
-    return Verdict(outcome, search, message, board.iteration)
+    return Verdict(outcome, search, message, board.iteration, kinked)
 
 
 def _judged(
@@ -90,15 +97,16 @@ def _judged(
     if board.best is not None:
         standing = f"with a gap of {gap:.3g}" if isfinite(gap) else "before it found a bound"
     advice = _bounds_wanted(problem, found)
+    is_closed = board.best is not None and board.closes(found.bound)
     match found.stop:
         case "cancelled":
             return found.stop, f"The search was cancelled {standing}; go on with warm_start."
-        case "time_limit" | "iteration_limit":
+        case "time_limit" | "iteration_limit" if not (is_closed and outcome.drifts):
             option = "time_limit" if found.stop == "time_limit" else "max_iterations"
             cure = f"raise {option}" + (" or search_gap" if isfinite(gap) else "")
             cure += advice and f", or {advice}"
             return found.stop, f"The search reached {option} {standing}; {cure}."
-    if board.best is not None and board.closes(found.bound):
+    if is_closed:
         outcome.audit.problem.warnings.append(
             f"By {library}'s bound no point is better than this feasible one, but the certificate "
             "does not accept it."
@@ -142,13 +150,10 @@ def _infeasible(problem: Problem, library: str) -> str:
 
 
 def _bounds_wanted(problem: Problem, found: Findings) -> str:
-    """A nonlinear term has no tight relaxation until its variables have both bounds."""
-    suspects = np.zeros(problem.n, np.bool_)
-    hessian = problem.functions.hessian_pattern
-    suspects[hessian.indices] = suspects[hessian.entry_rows()] = True
-    if problem.discrete is not None and not isfinite(found.bound):
-        suspects[problem.discrete.integers] = True
-    suspects &= ~np.isfinite(problem.upper - problem.lower)
-    if not (names := problem.variable_names.labels(np.flatnonzero(suspects).tolist())):
+    suspects = unbounded_in_curves(problem)
+    if problem.discrete is not None and not isfinite(found.bound) and found.nodes:
+        integers = problem.discrete.integers
+        suspects = np.union1d(suspects, integers[np.isinf(problem.upper - problem.lower)[integers]])
+    if not (names := problem.variable_names.labels(suspects.tolist())):
         return ""
     return f"give both bounds to {listed(names)}, since unbounded variables can keep a gap open"

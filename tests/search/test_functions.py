@@ -24,7 +24,7 @@ RESTATED = [
 
 def least_on_a_grid(problem, grid):
     functions = read(problem).functions
-    return min(functions.values(np.array([x]))[0] for x in grid)
+    return min(functions.values(np.array([x], float))[0] for x in grid)
 
 
 @pytest.mark.parametrize("function", RESTATED)
@@ -35,6 +35,16 @@ def test_the_bound_is_that_of_the_function_itself(function, monkeypatch):
     result = solve(problem, scope="global")
     assert (result.status, result.certificate.scope) == ("optimal", "global")
     assert (result.objective, result.certificate.search["bound"]) == approx([least] * 2, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "function", ["log(n)", "sqrt(n - 2)", "-1/n", "-log(4 - n)^2", "-n^-0.5", "log1p(n - 1)"]
+)
+def test_bounds_beyond_a_functions_domain(function):
+    problem = formula(function, n={"integer": True, "lower": 0, "upper": 5})
+    values = [least_on_a_grid(problem, [n]) for n in range(6)]
+    result = solve(problem)
+    assert (result.status, result.objective) == ("optimal", min(filter(np.isfinite, values)))
 
 
 def test_a_piecewise_linear_term():

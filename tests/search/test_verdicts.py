@@ -87,6 +87,39 @@ def test_labels_expressions_and_warm_starts():
     assert solve(problem, warm_start=result, max_iterations=0).objective == 11
 
 
+@pytest.mark.parametrize(
+    ("objective", "least", "library"),
+    [
+        ("abs(x - 2.5) + 3*abs(x - n) + n/10", 0.7, "highs"),
+        ("max(x - n, 2*n - x - 2.2, -x/4) + x^2/9", -0.128889, "scip"),
+        ("2*hypot(x - 1.5, y - n) + x + (n - 2.2)^2", 1.54, "scip"),
+        ("4*abs(x - 1) - abs(n - 4) + x*sin(n)", -4.587882, "scip"),
+    ],
+)
+def test_an_answer_on_a_kink(objective, least, library):
+    result = solve(formula(objective, n=COUNT | {"upper": 9}, x=boxed(-9, 9), y=boxed(-9, 9)))
+    certificate = result.certificate
+    assert (result.status, certificate.scope, certificate.search["by"]) == (
+        "optimal",
+        "global",
+        library,
+    )
+    assert result.objective == approx(least, abs=1e-6) and list(result.variables) == ["n", "x", "y"]
+    assert certificate.valid and certificate.kinks
+
+
+@pytest.mark.parametrize("x", [FLOW, COUNT])
+def test_a_concave_cost_is_least_where_it_has_no_slope(x):
+    result = solve(formula("x^0.6 + 1.1*y^0.6", "x + y >= 2", x=x, y=x), scope="global")
+    assert (result.status, result.variables) == ("optimal", {"x": approx(2), "y": 0})
+    assert len(result.warnings) == 1 and "no derivative" in result.warnings[0]
+
+
+def test_squares_close_the_gap_without_bounds():
+    result = solve(formula("(1 - x)^2 + 100*(y - x^2)^2", x=0, y=0), scope="global")
+    assert (result.status, result.certificate.scope) == ("optimal", "global")
+
+
 def test_pooling_is_searched_only_when_asked(capfd):
     assert solve(POOLING).certificate.search is None
     result = solve(POOLING, scope="global", history="iterates")
