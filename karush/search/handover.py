@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from karush.auto.restarts import cold
+from karush.certificate.convexity import is_proved_convex
 from karush.certificate.kinks import convex_kinks
 from karush.core.arrays import Floats
 from karush.core.problem import Problem
@@ -20,8 +21,10 @@ class Handover:
         # An indicator's row has no sides yet, so its kinks would all pass for convex.
         has_indicators = submitted.discrete is not None and submitted.discrete.indicators
         kinks = None if has_indicators else convex_kinks(submitted)
-        # SCIP knows a 2-norm better as it is.
-        if kinks is not None and not (lifted := LiftedKinks(kinks)).is_cone.any():
+        lifted = None if kinks is None else LiftedKinks(kinks)
+        # SCIP knows a 2-norm better as it is, and would branch for ever on a new variable that
+        # has no upper bound and enters a nonconvex term.
+        if lifted and not lifted.is_cone.any() and is_proved_convex(lifted.problem):
             self.problem = replace(lifted.problem, discrete=submitted.discrete)
             self._lifted = lifted
         self.units = library_units(self.problem)
