@@ -35,7 +35,8 @@ test-oldest: | $(BIN)/python
 	$(INSTALL) uv
 	$(BIN)/uv venv --clear --python $(BIN)/python build/oldest
 	$(BIN)/uv pip install --python build/oldest --resolution lowest-direct -e . -e client
-	$(BIN)/uv pip install --python build/oldest -e '.[test]'
+	$(BIN)/uv pip freeze --python build/oldest --exclude-editable > build/oldest/pins.txt
+	$(BIN)/uv pip install --python build/oldest -c build/oldest/pins.txt -e '.[test]'
 	build/oldest/bin/python -m pytest $(ARGS)
 
 bench: $(VENV)/.has-bench
