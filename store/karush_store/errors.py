@@ -37,8 +37,8 @@ class SubmissionRefusedError(Exception):
         self.subject = subject
 
 
-# By a part of Redis's own words. `{}` stands for all of them.
 _DENIED = (IncompatibleStoreError, "Redis denies Karush's user a right that it needs: {}")
+# By a part of Redis's own words. `{}` stands for all of them.
 _REFUSALS: dict[str, tuple[type[StoreUnavailableError], str]] = {
     "NEWERFORMAT": (IncompatibleStoreError, "The store was written by a later version of Karush."),
     "unexpected symbol near '#'": (
@@ -77,6 +77,9 @@ def raise_translated(error: Exception) -> NoReturn:
             ) from error
         case redis.AuthenticationError():
             detail = "Redis refuses the user name or the password in KARUSH_REDIS_URL."
+            raise IncompatibleStoreError(detail) from error
+        case redis.ConnectionError() if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            detail = "Redis's certificate is not trusted. Give ssl_ca_certs in KARUSH_REDIS_URL."
             raise IncompatibleStoreError(detail) from error
         case redis.BusyLoadingError():
             raise StoreUnavailableError(

@@ -44,7 +44,7 @@ def team_service(tmp_path_factory):
         root_path="/karush/",
         cors_origins=f"{ORIGIN}/, http://other.example",
         redis_memory="16MiB",
-        lease_seconds=6,
+        stop_seconds=30,
     )
     try:
         yield service.ready()

@@ -28,7 +28,7 @@ class Child:
         command: list[str],
         variables: dict[str, str],
         keep: Sequence[int] = (),
-        mend: Callable[[], bool] = bool,
+        mend: Callable[[], bool] = lambda: False,
     ) -> None:
         """`mend` is called after it has given up, and says whether it removed the cause."""
         self._mend = mend
