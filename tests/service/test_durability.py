@@ -122,7 +122,7 @@ def test_a_damaged_copy_of_a_live_folder_harms_nothing_and_gets_a_command_that_w
     kept = solved(team.http, QUICK)
     broken = solved(team.http, QUICK)["id"]
     family, copy = team.family(), tmp_path / "a copy"
-    shutil.copytree(team.data_dir, copy, ignore=shutil.ignore_patterns("*.sock"))
+    shutil.copytree(team.data_dir, copy, ignore=shutil.ignore_patterns("*.sock", "damaged-*"))
     content = (file := copy / team.commands_file().relative_to(team.data_dir)).read_bytes()
     at = content.index(broken.encode())
     file.write_bytes(content[:at] + bytes(200) + content[at + 200 :])
