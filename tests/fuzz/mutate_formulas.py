@@ -12,19 +12,23 @@ from karush.readers import read
 from tests.readers.builders import formula
 
 DATA = {"n": 4, "a": [2, 0, 3, 1], "G": [[1, 2, 0], [3]], "empty": []}
+DATA |= {"S": {"shape": [2, 4], "rows": [0, 1], "cols": [1, 3], "values": [1, 2]}}
+DATA |= {"F": {"p": {"c": 1, "l": [1, 2]}, "q": {"c": 2, "l": [0]}}, "E": [["p", "q"], ["q", "p"]]}
 SEEDS = [
     "sum(100*(x[i + 1] - x[i]^2)^2 + (1 - x[i])^2 for i in range(n - 1)) <= t",
     "0 <= m[i, j]*x[a[j]]/t <= G[0][j] for i in range(2) for j in range(i, 3) if i != j or not i",
     "prod(x[j] - sum(a[k] for k in range(j)) for j in range(i)) == i % 2 for i in range(3, 0, -1)",
     "max(t, x[0], 1) + atan2(t, 2)*abs(-x[n // 2]) >= sqrt(2 + sin(pi*t))^-a[0] - log(3)",
+    "-t <= norm(S @ x - m[:, 0], 1) + sum(m, axis=0)[1]*cumsum(x[a])[::-1][:2, None] <= t",
+    "sum(F[i].c*x[F[j].l[0]] for i, j in E if j == v) <= logsumexp(x[F[v].l]) for v in F",
 ]
 # A word is mostly swapped for one of its own kind, so that many mutants get past the parser.
 KINDS = [
     ["t", "i", "j", "n", "pi", "x[1]", "a[0]", "0", "1", "2", "3", "0.5", "1e308", "1e-320", "99"],
-    ["+", "-", "*", "/", "^", "//", "%"],
+    ["+", "-", "*", "/", "^", "//", "%", "@"],
     ["<=", ">=", "==", "!=", "<"],
-    ["x", "a", "m", "G", "empty"],
-    ["sum", "prod"],
+    ["x", "a", "m", "G", "empty", "S", "F", "E"],
+    ["sum", "prod", "mean", "norm", "len", "cumsum", "diff", "logsumexp"],
     ["sqrt", "log", "abs", "sin", "exp", "acosh", "atanh", "erf"],
     ["max", "min", "atan2"],
 ]

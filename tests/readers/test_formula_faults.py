@@ -100,6 +100,8 @@ def test_faults_of_syntax_and_names_are_found_without_expanding(text, column, wo
         ("quad_form(m, x)", "a vector and then a square matrix"),
         ("sum(r * t)", "differ in their length"),
         ("sum(sum(x[:i] for i in range(3)))", "shape differs"),
+        ("sum(sum(r[i]*t for i in range(2)))", "shape differs"),
+        ("t*sum(sum(r[i] for i in range(j + 1)) for j in range(2))", "shape differs"),
         ("sum(t for i in 4)", "range(n)"),
         ("m[0, 3]", "run from 0 to 2"),
         ("sum(x[i/2] for i in range(4))", "0.5 of x is not a whole number where i = 1"),

@@ -141,10 +141,16 @@ class Expansion:
             whole.layout,
         )
 
-    def uniform(self, tree: Tree, scope: Scope) -> Value:
-        """The value of a tree that must have one shape in all repetitions."""
+    def uniform(self, tree: Tree, scope: Scope, open_at: int | None = None) -> Value:
+        """The value of a tree that must have one shape in all repetitions. With `open_at`, a
+        place in the text, lists and objects become arrays, and so must be even too."""
+
+        def evaluate(part: Scope) -> Value:
+            value = self.value(tree, part)
+            return value if open_at is None else opened(self.site(part, open_at), value)
+
         try:
-            return self.evenly(partial(self.value, tree), scope)
+            return self.evenly(evaluate, scope)
         except Uneven as uneven:
             raise self.source.fault(uneven.at, mistakes.UNEVEN) from None
 
@@ -159,7 +165,8 @@ class Expansion:
         site, subject = self.site(Scope() if match else scope, clause.at), clause.subject
         if isinstance(subject, Call) and subject.function == "range":
             ends = [
-                single(site, self.uniform(each, site.scope), "range") for each in subject.arguments
+                single(site, self.uniform(each, site.scope, site.at), "range")
+                for each in subject.arguments
             ]
             whole = loops.Span(arithmetic.range_of(site, ends))
         else:
@@ -288,7 +295,7 @@ class Expansion:
         site, inner = self.site(scope, loop.at), self.inside(loop, scope)
         counts = inner.counts_in(scope) if inner.size else np.zeros(scope.size, np.int64)
         each = self.site(inner, loop.at)
-        value = self.uniform(loop.body, inner) if inner.size else 0.0
+        value = self.uniform(loop.body, inner, loop.at) if inner.size else 0.0
         body = (
             boxed(each, opened(each, value)) if loop.function == "list" else array_of(each, value)
         )

@@ -98,7 +98,7 @@ def define(
     expansion, loop = Expansion(formula.source, reading), formula.rows
     budget.count(loop, expansion)
     site = expansion.site(expansion.inside(loop, Scope()), 0)
-    array = array_of(site, expansion.uniform(loop.body, site.scope) if site.scope.size else 0.0)
+    array = array_of(site, expansion.uniform(loop.body, site.scope, 0) if site.scope.size else 0.0)
     _, shape, axes = layout = array.layout._replace(repetitions=site.scope.size)
     site.charge(layout.size)
     entries = cast(Number, spread(site, array, layout))

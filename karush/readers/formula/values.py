@@ -104,7 +104,7 @@ def plain_layout(repetitions: int, shape: Shape) -> Layout:
 
 def shaped(entries: Entries, layout: Layout) -> Entries | Array:
     if layout.shape:
-        return Array(entries, layout)
+        return Array(entries if layout.size else np.zeros(0), layout)
     return take(entries, 0) if layout.repetitions == 1 else entries
 
 
