@@ -13,7 +13,7 @@ from karush.core.tolerances import EPSILON
 
 # These keep the factorisation regular. Curvature below the first counts as none.
 _PROXIMITY, _GIVE = 1e-11, 1e-12
-_REFINEMENTS, _EXACT, _USABLE = 30, 1e-14, 1e-7
+_REFINEMENTS, _EXACT, _USABLE = 30, 1e-12, 1e-7
 _NULL_ROUNDS, _VANISHED = 8, 1e-7
 
 
@@ -94,7 +94,7 @@ class ActiveSystem:
         )
 
     def _improved(self, change: Change, force: Floats, misses: Floats) -> Change:
-        step = self._face.step(force, misses, tolerance=1e-10)
+        step = self._face.step(force, misses, tolerance=1e-6)
         return Change(change.x + step.x, change.prices + np.pad(step.y, (0, len(force))))
 
     def _left_over(self, change: Change, force: Floats, misses: Floats) -> tuple[Floats, Floats]:

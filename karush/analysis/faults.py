@@ -18,12 +18,16 @@ def worst_fault(audit: Audit, nearby: Audit | None) -> str:
 
 
 def _clause(audit: Audit, nearby: Audit | None) -> str:
-    problem, (objective, rows, gradient, _) = audit.problem, audit.evaluation
+    problem, (objective, rows, _, _) = audit.problem, audit.evaluation
     if not np.isfinite(rows).all():
         return f"{_label(audit, int(np.isfinite(rows).argmin()))} has no value there"
-    tolerance, residuals, balance = audit.accuracy.tolerance, audit.residuals, audit.balance
-    if residuals.feasibility > tolerance or (balance.primal > tolerance and nearby is None):
-        return _violation(audit)
+    tolerance, values = audit.accuracy.tolerance, np.concatenate([rows, audit.x])
+    nearest = values.clip(*_sides(audit))
+    sizes = np.concatenate([audit.units.rows, audit.units.variables]) + np.abs(nearest)
+    excess = np.abs(values - nearest)
+    if max(audit.residuals.feasibility, (excess / sizes).max()) > tolerance:
+        worst = int(np.argmax(excess / sizes))
+        return f"it is infeasible, as it violates {_label(audit, worst)} by {excess[worst]:.3g}"
     if not np.isfinite(objective):
         return "the objective has no value there"
     if not np.isfinite(audit.error):
@@ -34,36 +38,37 @@ def _clause(audit: Audit, nearby: Audit | None) -> str:
         j = int(np.argmax(np.abs(step) / nearby.around.lengths))
         return (
             f"{problem.variable_names.label(j)} is {audit.x[j]:.10g}, and {nearby.x[j]:.8g} at "
-            "the nearest point that meets the KKT conditions"
+            "the nearest point that meets the KKT conditions, whose objective differs by "
+            f"{abs(nearby.objective - objective):.2g}"
         )
-    prices = np.concatenate([audit.y, audit.z])
-    side = np.where(prices > 0, *_sides(audit))
-    if (is_wrong := (prices != 0) & np.isinf(side)).any():
-        worth = np.abs(prices) * np.concatenate([audit.around.widths, audit.around.lengths])
-        if worth[worst := int(np.argmax(worth * is_wrong))] > tolerance * audit.units.objective:
-            return f"the multiplier of {_label(audit, worst)} has the wrong sign for a shadow price"
-    if balance.slack > balance.dual:
-        worst = int(np.argmax(np.minimum(balance.distance, balance.force)))
-        distance = abs(np.concatenate([rows, audit.x])[worst] - side[worst])
+    if audit.backward_error <= tolerance:
+        size, name = max(zip(audit.residuals, audit.residuals._fields, strict=True))
         return (
-            f"complementarity fails, as {_label(audit, worst)} has the multiplier "
-            f"{problem.sense * prices[worst]:.3g} though it is {distance:.3g} from its side"
+            f"its {name} residual is {size:.3g}, though its backward error is within the tolerance"
         )
-    j = int(np.argmax(np.abs(balance.remainder) / np.maximum(audit.around.forces, 1e-300)))
+    return _of_the_multipliers(audit, values)
+
+
+def _of_the_multipliers(audit: Audit, values: Floats) -> str:
+    problem, around, balance = audit.problem, audit.around, audit.balance
+    prices, lengths = np.concatenate([audit.y, audit.z]), np.append(around.widths, around.lengths)
+    distances = np.abs(values - np.where(prices > 0, *_sides(audit)))
+    worth = np.abs(prices) * lengths * np.isinf(distances)
+    if worth.max() > audit.accuracy.tolerance * audit.units.objective:
+        name = _label(audit, int(worth.argmax()))
+        return f"the multiplier of {name} has the wrong sign for a shadow price"
+    slacks = np.fmin(distances / lengths, balance.force)
+    shares = np.abs(balance.remainder) / np.maximum(around.forces, 1e-300)
+    i, j = int(slacks.argmax()), int(shares.argmax())
+    if slacks[i] > shares[j]:
+        return (
+            f"complementarity fails, as {_label(audit, i)} has the multiplier "
+            f"{problem.sense * prices[i]:.3g} though it is {distances[i]:.3g} from its side"
+        )
     return (
-        f"stationarity fails, as the multipliers leave {problem.sense * balance.remainder[j]:.3g} "
-        f"of the objective's slope in {problem.variable_names.label(j)}, which is "
-        f"{problem.sense * gradient[j] + 0.0:.3g}, unbalanced"
+        f"stationarity fails, as the multipliers leave a slope of "
+        f"{problem.sense * balance.remainder[j]:.3g} in {problem.variable_names.label(j)}"
     )
-
-
-def _violation(audit: Audit) -> str:
-    values = np.concatenate([audit.evaluation.rows, audit.x])
-    nearest = values.clip(*_sides(audit))
-    sizes = np.concatenate([audit.units.rows, audit.units.variables]) + np.abs(nearest)
-    worst = int(np.argmax(np.abs(values - nearest) / sizes))
-    excess = abs(values[worst] - nearest[worst])
-    return f"it is infeasible, as it violates {_label(audit, worst)} by {excess:.3g}"
 
 
 def _sides(audit: Audit) -> tuple[Floats, Floats]:

@@ -20,10 +20,23 @@ from karush.certificate.ties import tie_normals
 from karush.core.arrays import Floats, Mask
 from karush.core.interrupts import checkpoint
 from karush.core.result import Sensitivity
+from karush.core.tolerances import SOLVE_ROUNDING
 from karush.readers.formula.tracing import STILL, Trace
 
 # A sum below this share of its terms is 0, and so is an entry below that share of a vector.
 _CANCELLED, _DUST = 1e-6, 1e-8
+_CLEARLY = 100
+
+
+def _active_and_binding(here: Audit) -> tuple[Mask, Mask]:
+    """The certificate tells them by the tolerance. On a fine grid some side is always in doubt by
+    that measure, and the answer's own accuracy often settles it."""
+    active, binding = here.activity.sides != INACTIVE, here.activity.binding
+    error = max(here.backward_error, here.outlook.forward_error or 0.0, SOLVE_ROUNDING)
+    distance, force = here.balance.distance, here.balance.force
+    is_clear = distance > _CLEARLY * np.maximum(force, error)
+    is_firm = force > _CLEARLY * np.maximum(distance, error)
+    return binding | (active & ~is_clear), binding | (active & is_firm)
 
 
 class _Dependence:
@@ -72,8 +85,7 @@ class _Answer:
     def __init__(self, here: Audit, request: Request, trace: Trace) -> None:
         self._here, self._request = here, request
         self._data = _Dependence(here, trace)
-        self._binding = here.activity.binding
-        self._active = here.activity.sides != INACTIVE
+        self._active, self._binding = _active_and_binding(here)
 
     def derivatives(self) -> dict[str, Sensitivity]:
         request, data = self._request, self._data
@@ -108,7 +120,9 @@ class _Answer:
 
     @cached_property
     def _system(self) -> ActiveSystem:
-        return ActiveSystem(self._here, self._binding, face=self._here.curvature.face)
+        here, binding = self._here, self._binding
+        face = here.curvature.face if (binding == here.activity.binding).all() else None
+        return ActiveSystem(here, binding, face=face)
 
     @cached_property
     def _null_vector(self) -> Change | None:

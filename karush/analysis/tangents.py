@@ -21,13 +21,13 @@ class Tangents:
     """The roots are functions of the graph's variables, and L is their sum with `weights`."""
 
     def __init__(self, graph: Graph, roots: Indices, point: Floats, weights: Floats) -> None:
-        tape = make_tape(graph, roots, 1)
-        self._graph = graph = tape.graph
-        self._roots, self._count = slice(len(tape.degrees) - len(roots), None), len(point)
-        values = np.append(point, np.zeros(len(tape.degrees) - len(point)))
-        self._partials, self._curvatures = graph.weights.copy(), np.zeros(tape.curvatures)
-        sweep(graph, tape.runs, values, self._partials, self._curvatures)
-        self._adjoints = self._pulled(np.zeros(len(values)), weights)
+        # Making a tape costs twenty gradients. It is needed only to drop what has no value.
+        if not np.isfinite(self._evaluate(graph, point).sum()):
+            tape = make_tape(graph, roots, 1)
+            roots = tape.root_nodes
+            self._evaluate(tape.graph, point)
+        self._roots, self._count = roots, len(point)
+        self._adjoints = self._pulled(np.zeros(len(self._graph.operators)), weights)
         self.gradient = self._adjoints[: self._count]
 
     def along(self, direction: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
@@ -48,9 +48,21 @@ class Tangents:
         sizes._partials, sizes._bends = np.abs(self._partials), (targets, sources, np.abs(factors))
         return sizes
 
+    def _evaluate(self, graph: Graph, point: Floats) -> Floats:
+        operators, first = graph.operators, graph.variables
+        starts = first + np.flatnonzero(operators[first:] != operators[first - 1 : -1])
+        runs = np.c_[starts, np.append(starts[1:], len(operators))[: len(starts)]].astype(np.int32)
+        kinds, ends = operators[runs[:, 0]], graph.offsets[runs]
+        count = CURVATURES[kinds] @ np.diff(runs) + IS_POOL[kinds] @ np.diff(ends)
+        values = np.append(point, np.zeros(len(operators) - first))
+        self._graph, self._partials = graph, graph.weights.copy()
+        self._curvatures = np.zeros(count.item())
+        sweep(graph, runs, values, self._partials, self._curvatures)
+        return values
+
     def _pulled(self, adjoints: Floats, weights: Floats | None) -> Floats:
         if weights is not None:
-            adjoints[self._roots] += weights
+            np.add.at(adjoints, self._roots, weights)
         _pull(self._graph.offsets, self._graph.operands, self._partials, adjoints)
         return adjoints
 

@@ -170,6 +170,17 @@ def test_a_bound_without_a_multiplier_has_two_slopes():
     assert table == {"a": [0, None, None], "b": [0, 0, 1]} and "variables to a," in warnings
 
 
+@pytest.mark.parametrize(("a", "slope"), [(3e-7, 1), (-3e-7, 0)])
+def test_a_bound_that_is_only_just_free_or_binding(a, slope):
+    problem = formula("(x - 1 - a)^2", data={"a": a}, x=boxed(1, start=2))
+    assert solved(problem, method="active_set")[0]["a"][1] == slope
+
+
+def test_a_term_without_a_value_that_counts_for_nothing():
+    problem = formula("(x - a)^2 + 0 * log(x - 5) + sqrt(y)", data={"a": 2}, x=0, y=boxed(0, 0))
+    assert solved(problem)[0] == {"a": [0, 1, 0]}
+
+
 def test_many_optima():
     data = {"c": 1, "s": 1, "t": 2}
     problem = formula("c*x + y + (w - t)^2", "x + y >= s", data=data, x=boxed(0), y=boxed(0), w=0)
