@@ -198,8 +198,10 @@ def test_integers_stay_fixed():
 
 
 def test_numbers_among_labels_are_not_taken_for_unused():
-    problem = formula("sum((x - t[:, 1])^2)", data={"t": [["a", 1], ["b", 2]]}, x=0)
-    result = karush.solve(problem, sensitivity=["t"])
+    data = {"t": [["a", 1], ["b", 2]]}
+    column = karush.solve(formula("sum((x - t[:, 1])^2)", data=data, x=0), sensitivity=["t"])
+    assert column.sensitivity["t"]["objective"][0][1] == approx(-1)
+    result = karush.solve(formula("sum((x - t.T[1])^2)", data=data, x=0), sensitivity=["t"])
     assert np.isnan(result.sensitivity["t"]["objective"][0][1]) and "labels" in result.warnings[0]
 
 

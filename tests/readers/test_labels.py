@@ -58,6 +58,8 @@ def model(objective, *constraints, **changes):
         ("demand @ keep @ price", 11900),
         ("sum(r.x*x[r.x - 1] for r in rows if r.tags or r.name == 'q') + rows.x @ x", 64),
         ("sum(r.x for r in rows if 'y' in r) + sum(1 for r in rows if 'u' in r.tags)", 3),
+        ("sum(r.x for r in rows[1:]) + sum(rows[::-1].x * x) + rows[:1][0].x", 34),
+        ("sum(roads[:, 2]) + sum(d*flow[i, j] for i, j, d in roads[:1])", 8.5),
         ("sum(rows[:0]) + sum(foods[[]]) + len(rows[1].tags)", 0),
         ("max(price[f] for f in foods) + max(price) + rows[-1].x + price[0]", 92),
     ],

@@ -27,27 +27,33 @@ from karush.readers.formula.values import (
     shaped,
     shown,
 )
-from karush.readers.numbers import Integers
+from karush.readers.numbers import MOST_DIMENSIONS, Integers
 
 
-def opened(site: Site, value: Value) -> Entries | Array:
-    """Lists, objects and sparse matrices as dense arrays."""
+def opened(site: Site, value: Value, levels: int = MOST_DIMENSIONS + 1) -> Entries | Array:
+    """Lists, objects and sparse matrices as dense arrays. What lies at the depth of `levels` stays
+    a document's nodes, so that a slice of records is still records."""
     if isinstance(value, Sparse):
         layout = plain_layout(value.matrix.shape[0] if value.is_vector else 1, value.shape)
         site.charge(layout.size)
         return Array(value.numbers(value.matrix.toarray().ravel()), layout)
-    if not isinstance(value, Items):
+    if isinstance(value, Items):
+        tops = np.atleast_1d(value.nodes)
+        nodes = tops[:1] if (tops == tops[0]).all() else tops
+        array = Array(Items(value.document, nodes), plain_layout(len(nodes), ()))
+    elif isinstance(value, Array) and isinstance(value.entries, Items):
+        array, tops = value, np.arange(value.layout.repetitions)
+    else:
         return value
-    document, nodes = value.document, np.atleast_1d(value.nodes)
-    array = Array(Items(document, nodes), plain_layout(len(nodes), ()))
-    if (nodes == nodes[0]).all():
-        array = Array(Items(document, nodes[:1]), plain_layout(1, ()))
-    while isinstance(array.entries, Items):
-        inner = np.asarray(array.entries.nodes)
-        if (document.kinds[inner] < Kind.LIST).any():
+    items = cast(Items, array.entries)
+    while len(array.shape) < levels and array.layout.size:
+        if np.any(items.document.kinds[items.nodes] < Kind.LIST):
             break
-        array = one_level(site, array, nodes)
-    return array if array.shape else value
+        array = one_level(site, array, tops)
+        items = cast(Items, array.entries)
+    if not array.shape:
+        return value
+    return array if len(array.shape) >= levels else resolved(array)
 
 
 def one_level(site: Site, array: Array, tops: Integers) -> Array:
@@ -74,8 +80,18 @@ def one_level(site: Site, array: Array, tops: Integers) -> Array:
         )
     children = children.ravel()
     layout = Layout(repetitions, (*shape, int(document.counts[first])), (*axes, axis))
-    is_mask = len(children) > 0 and bool((document.kinds[children] == Kind.TRUTH).all())
-    return Array(contents(document, children), layout, is_mask)
+    return Array(Items(document, children), layout)
+
+
+def resolved(value: Entries | Array) -> Entries | Array:
+    """With numbers or labels in place of the nodes that hold them."""
+    if isinstance(value, Items):
+        return contents(value.document, value.nodes)
+    if not (isinstance(value, Array) and isinstance(value.entries, Items)):
+        return value
+    document, nodes = value.entries.document, value.entries.nodes
+    is_mask = value.layout.size > 0 and bool(np.all(document.kinds[nodes] == Kind.TRUTH))
+    return Array(contents(document, nodes), value.layout, is_mask)
 
 
 def _lengths_or(tops: Integers, document: Document) -> Integers:

@@ -42,7 +42,7 @@ def span_of(site: Site, value: Value) -> Span:
         if isinstance(value.nodes, int):
             return Span(Range(float(firsts), 1.0, float(counts), int(counts) * size), value)
         return Span(Range(firsts, 1.0, counts, int(counts.sum())), value)
-    array = opened(site, value)
+    array = value if isinstance(value, Array) else opened(site, value)
     if not isinstance(array, Array):
         raise site.fault(mistakes.NO_COLLECTION)
     repetitions, (length, *shape), (axis, *axes) = array.layout

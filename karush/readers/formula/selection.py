@@ -16,6 +16,7 @@ from karush.readers.formula.conversions import (
     numeric,
     one_level,
     opened,
+    resolved,
 )
 from karush.readers.formula.documents import Kind
 from karush.readers.formula.labels import MISSING, Axis
@@ -73,15 +74,15 @@ def select(site: Site, name: str, value: Value, subscripts: Sequence[Subscript])
         return value
     if isinstance(value, Sparse):
         return _of_sparse(site, name, value, rest)
-    array = boxed(site, opened(site, value))
     given = sum(subscript is not None for subscript in rest)
+    array = boxed(site, opened(site, value, max(given, 1)))
     if given > (needed := label_count(array)):
         raise site.fault(mistakes.too_many_subscripts(name, done + needed, done + given))
     if given == len(rest) == len(array.shape) == needed and all(
         isinstance(subscript, Pick) and subscript.is_single for subscript in rest
     ):
-        return _entry(site, name, array, cast(Sequence[Pick], rest))
-    return _block(site, name, array, list(rest))
+        return resolved(_entry(site, name, array, cast(Sequence[Pick], rest)))
+    return resolved(_block(site, name, array, list(rest)))
 
 
 def field(site: Site, value: Value, name: str) -> Value:
@@ -93,15 +94,20 @@ def field(site: Site, value: Value, name: str) -> Value:
         is_own = (document.find(nodes, label) != MISSING).any()
         is_table = not is_own and len(inner) > 0 and (document.kinds[inner] == Kind.OBJECT).all()
         if is_table and (name != "T" or (document.find(inner, label) != MISSING).any()):
-            rows = one_level(site, boxed(site, value), nodes)
-            cells = children(site.across(rows.layout), cast(Items, rows.entries), label)
-            is_mask = bool((document.kinds[cells] == Kind.TRUTH).all())
-            return Array(contents(document, cells), rows.layout, is_mask)
+            return _column(site, one_level(site, boxed(site, value), nodes), name)
         if is_own or (name != "T" and document.kinds[first] == Kind.OBJECT):
             return _child(site, name, value, Pick(Labels(int(label[0]))))
-    if name != "T":
-        raise site.fault(mistakes.no_field(name))
-    return transposed(site, value)
+    if name == "T":
+        return transposed(site, value)
+    if isinstance(value, Array) and isinstance(value.entries, Items):
+        return _column(site, value, name)
+    raise site.fault(mistakes.no_field(name))
+
+
+def _column(site: Site, rows: Array, name: str) -> Value:
+    records = cast(Items, rows.entries)
+    cells = children(site.across(rows.layout), records, np.array([site.labels.code(name)]))
+    return resolved(Array(Items(records.document, cells), rows.layout))
 
 
 def label_count(value: Value) -> int:
@@ -191,7 +197,7 @@ def _entry(site: Site, name: str, array: Array, picks: Sequence[Pick]) -> Entrie
     return take(array.entries, place)
 
 
-def _block(site: Site, name: str, array: Array, subscripts: list[Subscript]) -> Value:
+def _block(site: Site, name: str, array: Array, subscripts: list[Subscript]) -> Entries | Array:
     """Each slice gives a dimension, and all the picks together give theirs, as in NumPy."""
     repetitions, shape, axes = array.layout
     # What each slice or new dimension adds to an entry's place, and the same for each pick.
