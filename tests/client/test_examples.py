@@ -28,8 +28,12 @@ def test_example(client, capsys, path):
 
 
 def test_the_python_in_the_manual_runs(client, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(), re.DOTALL)
+    text = "".join(
+        (ROOT / "docs" / name).read_text() for name in ("client.md", "modelling-tools.md")
+    )
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     (tmp_path / "manual.py").write_text("\n".join(blocks))
     names = runpy.run_path(str(tmp_path / "manual.py"))
     assert names["result"].status == "optimal"
     assert names["model"].dual[names["model"].budget] == pytest.approx(1.5)
+    assert names["disc"].dual_value == pytest.approx(8, abs=1e-5)
