@@ -99,7 +99,10 @@ class _Answer:
         )
         lost |= cornered
         objective[lost] = np.nan
-        if len(request.wanted):
+        if len(request.wanted) and self._is_ill_conditioned():
+            self._warn(~lost, "sensitivity of the variables", "the fit is too ill-conditioned")
+            variables[:], lost[:] = np.nan, True
+        elif len(request.wanted):
             one_sided = self._one_sided() & ~lost
             cause = "a side is active without a multiplier, so a rise and a fall differ"
             self._warn(one_sided, "sensitivity of the variables", cause)
@@ -128,6 +131,12 @@ class _Answer:
     def _null_vector(self) -> Change | None:
         here = self._here
         return None if here.outlook.isolated and here.curvature.licq else self._system.null_vector()
+
+    def _is_ill_conditioned(self) -> bool:
+        """A fit's residuals may determine it although its Hessian is singular to rounding."""
+        here = self._here
+        is_in_doubt = here.outlook.isolated and here.curvature.licq and here.curvature.face is None
+        return bool(is_in_doubt) and self._system.null_vector() is not None
 
     def _cornered(self) -> Mask:
         """Where the point or the multipliers are not unique, and the choice matters to a number."""

@@ -181,6 +181,18 @@ def test_a_term_without_a_value_that_counts_for_nothing():
     assert solved(problem)[0] == {"a": [0, 1, 0]}
 
 
+@pytest.mark.parametrize(("first", "is_known"), [(2020, True), (1.7e9, False)])
+def test_an_ill_conditioned_fit_gives_right_derivatives_or_none(first, is_known):
+    data = {"t": first + np.array([0, 10, 20]), "y": [1, 2, 4]}
+    result = karush.solve(
+        formula("sum_squares(a + b*t - y)", data=data, a=0, b=0), sensitivity=["y"]
+    )
+    found, slopes = result.sensitivity["y"], [-0.05, 0, 0.05] if is_known else [np.nan] * 3
+    assert found["objective"] == approx([1 / 3, -2 / 3, 1 / 3], rel=1e-5)
+    assert found["variables"]["b"] == approx(slopes, abs=1e-8, nan_ok=True)
+    assert ("ill-conditioned" in "".join(result.warnings)) != is_known
+
+
 def test_many_optima():
     data = {"c": 1, "s": 1, "t": 2}
     problem = formula("c*x + y + (w - t)^2", "x + y >= s", data=data, x=boxed(0), y=boxed(0), w=0)
