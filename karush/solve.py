@@ -10,7 +10,7 @@ import numpy as np
 from karush.analysis.extras import analyse
 from karush.analysis.searched import verify_by_search
 from karush.analysis.sensitivity_request import Request
-from karush.analysis.verify import has_pinned_values, verify
+from karush.analysis.verify import pins_met, verify
 from karush.auto.infeasibility import smallest_conflict
 from karush.auto.kinks import KinkedAnswer, solve_locally
 from karush.auto.runner import MethodRunner
@@ -66,8 +66,8 @@ def solve(
         request = Request(model, options, limits) if options.sensitivity else None
         # The methods for an LP or a QP pass over fixed variables by themselves.
         pins = None if model.functions.is_quadratic else find_pins(model)
-        if pins and has_pinned_values(model, pins, options):
-            model = without_infinite_slopes(model, pins)
+        if pins:
+            model = without_infinite_slopes(model, pins_met(model, pins, options))
         record, start = on_iteration or history.append, _start(model, warm_start)
         start = start if start.warm else _with_hinted_prices(model, start, options)
         with watching(time.perf_counter() + seconds_left() - _READING_GRACE):

@@ -46,14 +46,25 @@ class _Dependence:
         problem, sides = here.problem, here.activity.sides
         self._n, self._m, self.count = problem.n, problem.m, len(trace.numbers)
         prices = np.concatenate([here.y, here.z]) * (sides != INACTIVE)
-        is_lower = np.where(sides == BOTH, prices > 0, sides == LOWER)
-        nodes = np.where(is_lower, trace.lower, trace.upper)
+        self._linearise(here, trace, prices, pushes=prices)
+        slopes = self._tangents.gradient[: self._n]
+        self.is_steep: Mask = ~np.isfinite(slopes)
+        if self.is_steep.any():  # The multipliers leave those slopes out, and may have any sign.
+            pushes = np.append(here.y, np.where(self.is_steep, slopes, here.z))
+            self._linearise(here, trace, prices, pushes)
+        self.objective = problem.sense * self._tangents.gradient[self._n :]
+
+    def _linearise(self, here: Audit, trace: Trace, prices: Floats, pushes: Floats) -> None:
+        """Of two sides that coincide, the one that counts is the one that `pushes` selects."""
+        sides = here.activity.sides
+        nodes = np.where(
+            np.where(sides == BOTH, pushes > 0, sides == LOWER), trace.lower, trace.upper
+        )
         self._moved = np.flatnonzero((sides != INACTIVE) & (nodes != STILL))
         roots = np.concatenate([[trace.objective], trace.rows, nodes[self._moved]]).astype(np.int32)
         weights = self._weights(prices)
-        weights[0] = problem.sense
+        weights[0] = here.problem.sense
         self._tangents = Tangents(trace.graph, roots, np.append(here.x, trace.numbers), weights)
-        self.objective = problem.sense * self._tangents.gradient[self._n :]
 
     def of_number(self, place: int) -> tuple[Floats, Floats]:
         """The force and the misses that a unit more of one number brings."""
@@ -98,6 +109,9 @@ class _Answer:
             cornered, "sensitivity", "the answer is degenerate, and a rise and a fall differ"
         )
         lost |= cornered
+        steep = self._steep() & ~lost
+        self._warn(steep, "sensitivity", "it moves a variable at which a slope is infinite")
+        lost |= steep
         objective[lost] = np.nan
         if len(request.wanted) and self._is_ill_conditioned():
             self._warn(~lost, "sensitivity of the variables", "the fit is too ill-conditioned")
@@ -148,6 +162,15 @@ class _Answer:
             if (null := system.null_vector()) is not None:
                 cornered |= self._data.disturbs(null, system)
         return cornered
+
+    def _steep(self) -> Mask:
+        """The numbers that move a variable which is pinned at a cusp, as sqrt(x) is at 0."""
+        if not (is_steep := self._data.is_steep).any():
+            return np.zeros(self._data.count, np.bool_)
+        mixture = is_steep * np.random.default_rng(0).uniform(1, 2, len(is_steep))
+        return self._data.disturbs(
+            self._system.solve(mixture / self._here.around.scale), self._system
+        )
 
     def _one_sided(self) -> Mask:
         """The numbers that move a weakly active side, found at once by a random sum of those."""

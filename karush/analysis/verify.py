@@ -57,11 +57,12 @@ def exact_point(audit: Audit) -> Audit:
     return audit.exact if isinstance(audit, Vouched) else audit
 
 
-def has_pinned_values(problem: Problem, pins: Pins, options: Options) -> bool:
-    """Whether the answer will have each pinned variable at its value, as a given one may not."""
+def pins_met(problem: Problem, pins: Pins, options: Options) -> Pins:
+    """Those that the answer will have at their values, as a given one may not."""
     if not isinstance(options.method, Verify):
-        return True
-    return bool((given_point(problem, options.method) == pins.values)[pins.causes != FREE].all())
+        return pins
+    is_met = given_point(problem, options.method) == pins.values
+    return pins._replace(causes=np.where(is_met, pins.causes, FREE).astype(np.int32))
 
 
 def verify(driver: Driver, settings: Verify) -> tuple[Outcome, KinkedAnswer | None]:

@@ -193,6 +193,15 @@ def test_an_ill_conditioned_fit_gives_right_derivatives_or_none(first, is_known)
     assert ("ill-conditioned" in "".join(result.warnings)) != is_known
 
 
+def test_opening_a_closed_channel_has_no_finite_worth():
+    data, channel = {"cap": 0, "budget": 4}, {"lower": 0, "upper": "cap"}
+    problem = formula(
+        "-sqrt(x) - sqrt(y)", "x + y <= budget", data=data, x=channel, y=boxed(0, start=1)
+    )
+    table, warnings = solved(problem)
+    assert table == {"cap": [None] * 3, "budget": [-0.25, 0, 1]} and "infinite" in warnings
+
+
 def test_many_optima():
     data = {"c": 1, "s": 1, "t": 2}
     problem = formula("c*x + y + (w - t)^2", "x + y >= s", data=data, x=boxed(0), y=boxed(0), w=0)

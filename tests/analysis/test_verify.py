@@ -85,6 +85,11 @@ def test_the_message_names_the_worst_fault(problem, variables, words):
     assert result.status == "not_optimal" and words in result.message
 
 
+def test_a_variable_that_is_pinned_where_it_has_no_slope():
+    problem = formula("sqrt(x) + y^2", "x + y == 1", x=boxed(0, 0), y=0)
+    assert verify(problem, {"x": 0, "y": 1 + 1e-12}).status == "optimal"
+
+
 def test_a_maximum_is_a_saddle_point():
     problem = formula("x", "x^2 + y^2 == 1", x=0, y=0)
     assert verify(problem, {"x": 1, "y": 0}).status == "saddle_point"
