@@ -8,7 +8,7 @@ import numpy as np
 
 from karush.certificate.candidate import Candidate
 from karush.certificate.units import natural_units
-from karush.core.arrays import Floats, Indices
+from karush.core.arrays import Floats
 from karush.core.problem import Problem
 from karush.core.sparse import indices_of
 from karush.core.tolerances import SUM_ROUNDING
@@ -141,11 +141,3 @@ def worst_leak(problem: Problem, x: Floats, lower: Floats, upper: Floats) -> int
     np.fmax.at(weights, pattern.indices, np.abs(slopes) / units.rows[pattern.entry_rows()])
     leaks = np.nan_to_num(np.abs(x - np.rint(x)) * weights)[integers]
     return int(integers[leaks.argmax()]) if leaks.any() else None
-
-
-def unbounded_in_curves(problem: Problem) -> Indices:
-    """A nonlinear term has no tight relaxation until its variables have both bounds."""
-    hessian = problem.functions.hessian_pattern
-    curved = np.union1d(hessian.indices, hessian.entry_rows())
-    unbounded: Indices = curved[~np.isfinite(problem.upper - problem.lower)[curved]]
-    return unbounded

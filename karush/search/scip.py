@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from math import inf, isfinite, nan
 from typing import Any
@@ -15,8 +16,8 @@ from karush.certificate.units import objective_constant
 from karush.core.arrays import Floats
 from karush.core.discrete import Discrete, Indicator, SemiContinuous
 from karush.core.interrupts import checkpoint
+from karush.core.problem import Problem
 from karush.expression import TapeFunctions
-from karush.search.choices import unbounded_in_curves
 from karush.search.restating import Expression, NoRestatement
 from karush.search.silence import Silencer
 from karush.search.task import TIGHT, Ending, Run, Standing, Task
@@ -37,6 +38,13 @@ _INFINITY, _MOST_NODES = 1e20, 2**62
 # A light run is for this many variables and rows at most, and has these limits.
 _SMALL, _LIGHT_NODES, _LIGHT_SECONDS = 1000, 2000, 2.0
 _NO_DUAL_FIXING = {"misc/allowstrongdualreds": False, "constraints/nonlinear/checkvarlocks": "d"}
+# SCIP finds a quadratic's eigenvalues densely, which takes minutes and cannot be interrupted.
+_MOST_EIGENVALUES = 2000
+_NO_EIGENVALUES = {
+    "nlhdlr/convex/cvxquadratic": False,
+    "nlhdlr/quadratic/enabled": False,
+    "nlhdlr/soc/compeigenvalues": False,
+}
 _LIGHT = {
     "heuristics/multistart/freq": -1,
     "heuristics/mpec/freq": -1,
@@ -91,13 +99,13 @@ class _Model:
         def note(_: Any, event: Any) -> None:
             self._report(standing, event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND)
             if standing.must_stop:  # SCIP forgets an interruption that came before it began.
-                scip.interruptSolve()
+                self._interrupt()
 
         events = "BESTSOLFOUND", "DUALBOUNDIMPROVED", "NODEBRANCHED"
         scip.attachEventHandlerCallback(note, [getattr(SCIP_EVENTTYPE, name) for name in events])
         with _quiet():
             try:
-                with standing.interruptible(scip.interruptSolve):
+                with standing.interruptible(self._interrupt):
                     self._optimize(standing)
             except MemoryError:
                 raise
@@ -124,6 +132,11 @@ class _Model:
     def mind_the_domain(self) -> None:
         """SCIP would fix x at 0 because log(x) falls that way, and then find nothing feasible."""
         self._scip.setParams(_NO_DUAL_FIXING)
+
+    def _interrupt(self) -> None:
+        # SCIP refuses between two of its stages, and is then asked again.
+        with suppress(Exception):
+            self._scip.interruptSolve()
 
     def _optimize(self, standing: Standing) -> None:
         """Most small problems are done before SCIP's costly devices pay, so try without them."""
@@ -270,8 +283,20 @@ def _parameters(task: Task) -> dict[str, Any]:
         "limits/absgap": task.absolute_gap / task.units.objective,
         "misc/catchctrlc": False,
     }
-    problem = task.problem
-    if not problem.functions.is_quadratic and len(unbounded_in_curves(problem)):
-        # Multiplied out, a square of unbounded variables no longer shows that it is at least 0.
+    if _widest_curve(task.problem) > _MOST_EIGENVALUES:
+        parameters |= _NO_EIGENVALUES
+    if not task.problem.functions.is_quadratic:
+        # Multiplied out, a square no longer shows that it is at least 0.
         parameters["expr/pow/expandmaxexponent"] = 1
     return parameters | ({"numerics/feastol": TIGHT} if task.is_careful else {})
+
+
+def _widest_curve(problem: Problem) -> int:
+    """At most this many variables are nonlinear in the objective, or in any one row."""
+    functions = problem.functions
+    hessian = functions.hessian_pattern
+    curved = len(np.union1d(hessian.indices, hessian.entry_rows()))
+    if isinstance(functions, TapeFunctions) and functions.tape.degrees[-problem.m - 1] <= 1:
+        widths = np.diff(functions.jacobian_pattern.indptr)[~functions.linear_rows]
+        return min(curved, int(widths.max(initial=0)))
+    return curved

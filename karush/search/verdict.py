@@ -13,7 +13,7 @@ from karush.core.result import Result, Search, Status
 from karush.driver.messages import listed
 from karush.driver.outcome import Outcome
 from karush.search.board import Board
-from karush.search.choices import unbounded_in_curves, whole_bounds
+from karush.search.choices import whole_bounds
 from karush.search.local import KinkedOutcome
 from karush.search.task import Ending
 
@@ -150,10 +150,12 @@ def _infeasible(problem: Problem, library: str) -> str:
 
 
 def _bounds_wanted(problem: Problem, found: Findings) -> str:
-    suspects = unbounded_in_curves(problem)
-    if problem.discrete is not None and not isfinite(found.bound) and found.nodes:
-        integers = problem.discrete.integers
-        suspects = np.union1d(suspects, integers[np.isinf(problem.upper - problem.lower)[integers]])
-    if not (names := problem.variable_names.labels(suspects.tolist())):
+    """A nonlinear term has no tight relaxation until its variables have both bounds."""
+    hessian = problem.functions.hessian_pattern
+    suspects = np.union1d(hessian.indices, hessian.entry_rows())
+    if problem.discrete is not None and found.nodes and not isfinite(found.bound):
+        suspects = np.union1d(suspects, problem.discrete.integers)
+    unbounded = suspects[np.isinf(problem.upper - problem.lower)[suspects]]
+    if not (names := problem.variable_names.labels(unbounded.tolist())):
         return ""
     return f"give both bounds to {listed(names)}, since unbounded variables can keep a gap open"

@@ -120,6 +120,12 @@ def test_squares_close_the_gap_without_bounds():
     assert (result.status, result.certificate.scope) == ("optimal", "global")
 
 
+def test_a_gear_train_that_is_nearly_exact_closes_the_gap():
+    teeth = {"shape": 4, "integer": True, "lower": 12, "upper": 60}
+    result = solve(formula("(1/6.931 - n[0]*n[1] / (n[2]*n[3]))^2", n=teeth))
+    assert result.status == "optimal" and result.objective < 1e-7
+
+
 def test_pooling_is_searched_only_when_asked(capfd):
     assert solve(POOLING).certificate.search is None
     result = solve(POOLING, scope="global", history="iterates")
@@ -136,7 +142,7 @@ def test_a_convex_problem_needs_no_search():
     assert (result.certificate.scope, result.certificate.search) == ("global", None)
 
 
-def test_a_local_solve_never_loads_scip():
+def test_a_worker_starts_without_scip():
     program = "import sys, karush, karush_workers.task; assert 'pyscipopt' not in sys.modules"
     subprocess.run([sys.executable, "-c", program], check=True)
 
