@@ -23,6 +23,11 @@ _DISC = {
     "minimize": "x",
     "constraints": ["x^2 <= r"],
 }
+_SMALL_FIT = {
+    "type": "formula",
+    "variables": [{"name": "x", "start": 1e-6}],
+    "minimize": "sum_squares(exp(1e6 * x) - [2, 3])",
+}
 _LINEAR = {"type": "qp", "q": [1, 1], "A": [[1, 2]], "row_lower": [1], "lower": [0, 0]}
 _QUADRATIC = {**_LINEAR, "P": [[1, 2], [2, 5]]}
 _WAVES = np.sin(np.outer(np.arange(1, 91), np.arange(1, 91)))
@@ -52,6 +57,8 @@ _EXERCISES: list[tuple[Source, Any]] = [
     ({**_QUADRATIC, "row_upper": [1], "lower": None}, "equality_qp"),
     (_QUADRATIC, "active_set"),
     ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1], "row_upper": [1]}, "sqp"),
+    (_SMALL_FIT, "auto"),
+    (_SMALL_FIT, "interior_point"),
     (_MPS, "auto"),
     (_LP, "auto"),
     (_NL, "auto"),
