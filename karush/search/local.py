@@ -31,12 +31,15 @@ from karush.driver.outcome import Outcome, status_of
 from karush.driver.tidy import with_bound_prices
 from karush.reformulations.fixed import without_infinite_slopes
 from karush.search.choices import holds, with_choices_fixed, with_cusps_fixed
-from karush.settings import Highs, InteriorPoint, Options, Sqp
+from karush.settings import Highs, InteriorPoint, Options, QpInteriorPoint, Sqp
+from karush.settings.base import MethodSettings
 
 _PATIENCE = 10
 # A quick attempt ends after this many iterations, one on kinks and a thorough one after these.
 _QUICK, _KINKED, _THOROUGH = 40, 400, 2000
-_THOROUGH_SHARE = 0.3
+_QUICK_SHARE, _THOROUGH_SHARE = 0.8, 0.3
+# Beyond this many variables an active-set method is slow.
+_MANY = 300
 _RADII = (1.0, 3.0, 10.0, 100.0)
 
 
@@ -105,14 +108,10 @@ class LocalSolver:
         if (kinked := self._on_kinks(plain)) is not None:
             return kinked
         fixed = plain.audit.problem
-        is_linear = fixed.quadratic is not None and fixed.quadratic.is_linear
-        # Both stay by a point that is nearly right, where a barrier would push away from it.
-        settings = Highs() if is_linear else Sqp()
         checkpoint()
         attempts = Attempts(driver := self._driver(fixed, _QUICK))
-        attempts.run(
-            Attempt(settings, cold(fixed, plain.audit.x), driver.frames.first, _PATIENCE, 1.0)
-        )
+        start, frame = cold(fixed, plain.audit.x), driver.frames.first
+        attempts.run(Attempt(_finisher(fixed), start, frame, _PATIENCE, _QUICK_SHARE))
         return replace(attempts.best, method=plain.method)
 
     def solved(self, plain: Outcome) -> Outcome:
@@ -180,6 +179,15 @@ def _ignore(row: Iteration) -> None: ...
 
 def _pins(problem: Problem) -> Pins | None:
     return None if problem.functions.is_quadratic else find_pins(problem)
+
+
+def _finisher(fixed: Problem) -> MethodSettings:
+    """SQP stays by a point that is nearly right, where a barrier could leave for another basin."""
+    if fixed.quadratic is not None and fixed.quadratic.is_linear:
+        return Highs()
+    if fixed.n > _MANY and is_proved_convex(fixed):
+        return InteriorPoint() if fixed.quadratic is None else QpInteriorPoint()
+    return Sqp()
 
 
 def _is_final(plain: Outcome) -> bool:

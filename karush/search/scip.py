@@ -1,7 +1,7 @@
 """The one place that uses SCIP. It is imported by the first search that needs it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from math import inf, isfinite, nan
@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, Expr, ExprCons
-from pyscipopt.scip import SumExpr, Term, VarExpr
+from pyscipopt.scip import Constant, ProdExpr, SumExpr, Term, VarExpr
 
 from karush.certificate.units import objective_constant
 from karush.core.arrays import Floats
 from karush.core.discrete import Discrete, Indicator, SemiContinuous
 from karush.core.interrupts import checkpoint
-from karush.core.problem import Problem
 from karush.expression import TapeFunctions
 from karush.search.restating import Expression, NoRestatement
 from karush.search.silence import Silencer
@@ -39,12 +38,8 @@ _INFINITY, _MOST_NODES = 1e20, 2**62
 _SMALL, _LIGHT_NODES, _LIGHT_SECONDS = 1000, 2000, 2.0
 _NO_DUAL_FIXING = {"misc/allowstrongdualreds": False, "constraints/nonlinear/checkvarlocks": "d"}
 # SCIP finds a quadratic's eigenvalues densely, which takes minutes and cannot be interrupted.
-_MOST_EIGENVALUES = 2000
-_NO_EIGENVALUES = {
-    "nlhdlr/convex/cvxquadratic": False,
-    "nlhdlr/quadratic/enabled": False,
-    "nlhdlr/soc/compeigenvalues": False,
-}
+# So where more variables than this are nonlinear, a longer sum is cut into pieces.
+_WIDE, _PIECE = 2000, 100
 _LIGHT = {
     "heuristics/multistart/freq": -1,
     "heuristics/mpec/freq": -1,
@@ -74,6 +69,7 @@ class _Model:
         scip.setParams(_parameters(task))
         # Every variable of SCIP's, with its value at the first point.
         self._first: list[tuple[Any, float]] = []
+        self._pieces: list[tuple[Any, Expression]] = []
         # The bound and the nodes of a light run that did not finish.
         self._earlier = -inf, 0
         discrete = task.problem.discrete or Discrete(np.zeros(0, np.int32))
@@ -91,6 +87,9 @@ class _Model:
             solution = scip.createOrigSol()
             for variable, value in self._first:
                 scip.setSolVal(solution, variable, value)
+            for variable, piece in self._pieces:
+                with suppress(ArithmeticError, TypeError, ValueError):
+                    scip.setSolVal(solution, variable, solution[piece])
             scip.addSol(solution)
 
     def run(self, standing: Standing) -> None:
@@ -167,6 +166,11 @@ class _Model:
         bound *= units.objective if abs(bound) < 0.1 * _INFINITY else inf
         standing.bound = max(bound, self._earlier[0])
         standing.nodes = scip.getNTotalNodes() + self._earlier[1]
+
+    @cached_property
+    def _is_wide(self) -> bool:
+        hessian = self._problem.functions.hessian_pattern
+        return len(np.union1d(hessian.indices, hessian.entry_rows())) > _WIDE
 
     @cached_property
     def _forms(self) -> list[Form]:
@@ -269,6 +273,20 @@ class _Model:
         self._require_if(is_on, True, variable, semi.lower / unit, semi.upper / unit)
 
     def _require(self, body: Expression, lower: float, upper: float) -> None:
+        if (
+            self._is_wide
+            and not isinstance(body, Expr)
+            and len(terms := list(_terms(body))) > _WIDE
+        ):
+            pieces = []
+            for first in range(0, len(terms), _PIECE):
+                piece = self.total(0.0, [(1, term) for term in terms[first : first + _PIECE]])
+                named = self._add_variable("C", -inf, inf, 0.0)
+                sides = (0.0 if isfinite(side) else side for side in (lower, upper))
+                self._require(piece - VarExpr(named), *sides)
+                self._pieces.append((named, piece))
+                pieces.append(named)
+            body = pyscipopt.quicksum(pieces)
         self._scip.addCons(ExprCons(body, max(lower, -_INFINITY), min(upper, _INFINITY)))
 
     def _require_if(self, switch: Any, value: bool, body: Any, lower: float, upper: float) -> None:
@@ -283,20 +301,19 @@ def _parameters(task: Task) -> dict[str, Any]:
         "limits/absgap": task.absolute_gap / task.units.objective,
         "misc/catchctrlc": False,
     }
-    if _widest_curve(task.problem) > _MOST_EIGENVALUES:
-        parameters |= _NO_EIGENVALUES
     if not task.problem.functions.is_quadratic:
         # Multiplied out, a square no longer shows that it is at least 0.
         parameters["expr/pow/expandmaxexponent"] = 1
     return parameters | ({"numerics/feastol": TIGHT} if task.is_careful else {})
 
 
-def _widest_curve(problem: Problem) -> int:
-    """At most this many variables are nonlinear in the objective, or in any one row."""
-    functions = problem.functions
-    hessian = functions.hessian_pattern
-    curved = len(np.union1d(hessian.indices, hessian.entry_rows()))
-    if isinstance(functions, TapeFunctions) and functions.tape.degrees[-problem.m - 1] <= 1:
-        widths = np.diff(functions.jacobian_pattern.indptr)[~functions.linear_rows]
-        return min(curved, int(widths.max(initial=0)))
-    return curved
+def _terms(body: Expression, weight: float = 1.0) -> Iterator[Expression]:
+    """The terms of a sum, and of the sums in it."""
+    if isinstance(body, ProdExpr) and len(body.children) == 1:
+        yield from _terms(body.children[0], weight * body.constant)
+    elif isinstance(body, SumExpr):
+        yield Constant(weight * body.constant)
+        for child in body.children:
+            yield from _terms(child, weight)
+    else:
+        yield body * weight

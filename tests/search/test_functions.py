@@ -6,7 +6,7 @@ from pytest import approx
 
 from karush import Upload, solve
 from karush.readers import read
-from karush.search import strategy
+from karush.search import scip, strategy
 from tests.formulas import boxed, formula
 from tests.readers.nl_files import header, lines
 
@@ -82,3 +82,13 @@ def test_without_a_search_integers_are_whole_but_never_optimal():
     result = solve(formula("erf(n[0]/9) + (n[0] - 3.4)^2 - n[1]", "n[0] + 2*n[1] <= 8.5", n=whole))
     assert (result.status, result.certificate.scope) == ("stalled", "local")
     assert result.variables["n"].tolist() == [3, 2] and "erf" in result.message
+
+
+def test_a_long_sum_is_the_same_in_pieces(monkeypatch):
+    monkeypatch.setattr(scip, "_WIDE", 5)
+    monkeypatch.setattr(scip, "_PIECE", 3)
+    data, n = {"c": np.arange(8) / 2 + 0.1}, {"shape": 8, "integer": True, "lower": 0, "upper": 4}
+    rows = "2*sum(n^2) + 3 <= 200", "sum(n^3) - 1 >= 0"
+    result = solve(formula("3*sum((n - c)^2) + 5", *rows, data=data, n=n))
+    assert result.status == "optimal"
+    assert (result.objective, result.certificate.search["bound"]) == approx((7.04, 7.04), rel=1e-4)
