@@ -37,11 +37,12 @@ def package(tmp_path):
     return folder
 
 
-def first_call(folder, writable):
+def first_call(folder, writable, unwritable):
     def refuse(event, arguments):
         """Root may write anywhere, so the refusal cannot come from a folder's mode."""
         writes = event == "os.mkdir" or (event == "open" and arguments[2] & os.O_ACCMODE)
-        if writes and not str(arguments[0]).startswith(writable):
+        path = str(arguments[0]) if writes else ""
+        if writes and (not path.startswith(writable) or unwritable in path):
             raise OSError(errno.EROFS, "Read-only file system")
 
     os.environ["XDG_CACHE_HOME"], numba.config.CACHE_DIR = str(folder / "home"), ""
@@ -52,11 +53,11 @@ def first_call(folder, writable):
     return outer(10), "cached" if outer.stats.cache_hits else "compiled"
 
 
-def call(package, writable=""):
+def call(package, writable="", unwritable="\0"):
     """In a fork, which has not seen the package but need not load the compiler again."""
     numba.njit(lambda x: 2 * x + 1)(1)
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        return pool.submit(first_call, package.parent, str(writable)).result()
+        return pool.submit(first_call, package.parent, writable, unwritable).result()
 
 
 def test_a_read_only_install_starts_and_uses_a_prebuilt_cache(package):
@@ -68,5 +69,31 @@ def test_a_read_only_install_starts_and_uses_a_prebuilt_cache(package):
 
 def test_a_read_only_install_keeps_its_kernels_in_the_users_folder(package):
     home = package.parent / "home"
-    assert [call(package, writable=home) for _ in range(2)] == [(21, "compiled"), (21, "cached")]
+    assert [call(package, writable=str(home)) for _ in range(2)] == [
+        (21, "compiled"),
+        (21, "cached"),
+    ]
     assert not any(package.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize(
+    "name, old, new, outcome",
+    [
+        ("inner.py", "FACTOR * x", "FACTOR + x", (13, "compiled")),
+        ("constants.py", "2", "3", (31, "compiled")),
+        ("notes.py", "1", "2", (21, "cached")),
+    ],
+)
+def test_an_upgrade_reaches_the_kernels_that_depend_on_it(package, name, old, new, outcome):
+    assert call(package) == (21, "compiled")
+    (package / name).write_text(SOURCES[name].replace(old, new))
+    assert call(package, writable="nowhere") == outcome
+    assert call(package) == outcome
+    assert call(package) == (outcome[0], "cached")
+
+
+def test_old_code_is_not_taken_for_new_code_that_could_not_be_saved(package):
+    assert call(package) == (21, "compiled")
+    (package / "constants.py").write_text("FACTOR = 3\n")
+    assert call(package, unwritable=".nbc") == (31, "compiled")
+    assert call(package) == (31, "compiled")

@@ -1,18 +1,27 @@
-"""Where compiled kernels are kept.
+"""Where compiled kernels are kept, and when they are out of date.
 
 Numba's own cache uses the first folder that it can write to, and fails on import if there is none.
 Ours reads from every folder and writes where it can, so a read-only install starts too.
+
+Numba also looks only at a kernel's own file, though it compiles in the kernels that this one calls
+and the constants that it imports. Our stamp covers every file of kernels, and all that they import.
 """
 
 import hashlib
 import inspect
+import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching
+
+_IMPORT = re.compile(r"^[ \t]*(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
+_MAKES_KERNELS = re.compile(r"numba|kernel")
 
 
 def cached(function: Callable[..., Any], **options: Any) -> Any:
@@ -57,10 +66,18 @@ class _Folder(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], locator: Any, stamp: bytes) -> None:
         self._py_func, self._impl = function, _Serializer(function, locator)
-        self._cache_file = caching.IndexDataCacheFile(
-            locator.get_cache_path(), self._impl.filename_base, stamp
-        )
+        self._cache_file = _Files(locator.get_cache_path(), self._impl.filename_base, stamp)
         self.enable()
+
+
+class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
+    def save(self, key: Any, compiled: Any) -> None:
+        """Numba writes the index first, so after a failed write it would point to the old code."""
+        if not self._load_index():
+            pattern = self._data_name_pattern.replace("{number:d}", "*")
+            for outdated in Path(self._cache_path).glob(pattern):
+                outdated.unlink(missing_ok=True)
+        super().save(key, compiled)
 
 
 class _Serializer(caching.CompileResultCacheImpl):  # type: ignore[misc]
@@ -72,6 +89,39 @@ class _Serializer(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 def _stamp(function: Callable[..., Any]) -> bytes:
     """What the compiled code depends on. It is empty if the source cannot be read."""
+    package = sys.modules[function.__module__.partition(".")[0]]
     with suppress(OSError):
-        return hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).digest()
+        own = Path(inspect.getfile(function)).read_bytes()
+        shared = b"".join(map(_digest_of_kernels, getattr(package, "__path__", ())))
+        return hashlib.sha256(own + shared).digest()
     return b""
+
+
+@cache
+def _digest_of_kernels(package: str) -> bytes:
+    """Other files are left out, so that editing one of them costs no compiling."""
+    root = Path(package)
+    sources = {
+        _module_of(file.relative_to(root.parent)): file.read_text("utf-8")
+        for file in root.rglob("*.py")
+    }
+    imports = {module: _imports(source) for module, source in sources.items()}
+    reached = [module for module in sources if _MAKES_KERNELS.search(" ".join(imports[module]))]
+    for module in reached:
+        reached += (imports[module] & sources.keys()) - set(reached)
+    return hashlib.sha256("".join(sources[module] for module in sorted(reached)).encode()).digest()
+
+
+def _module_of(file: Path) -> str:
+    return ".".join(file.with_suffix("").parts).removesuffix(".__init__")
+
+
+def _imports(source: str) -> set[str]:
+    """Each name in full that a source imports, and each module that it imports from."""
+    found = set()
+    for origin, names in _IMPORT.findall(source):
+        found |= {
+            origin,
+            *(f"{origin}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names)),
+        }
+    return found
