@@ -13,6 +13,7 @@ serve: $(VENV)/.has-karush
 	$(BIN)/karush serve $(ARGS)
 
 test: $(VENV)/.has-test
+	$(BIN)/python -c "import karush; karush.warm_up()"
 	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.has-test

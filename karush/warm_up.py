@@ -1,11 +1,19 @@
 """Compiles or loads every kernel by solving tiny problems, so that no job has to."""
 
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from karush.core.kernel_cache import awaits_compiling
 from karush.core.sparse import Pattern
-from karush.readers import Source, Upload
+from karush.expression.calculus import sweep
+from karush.readers import Source, Upload, read
+from karush.readers.nl.segments import read_segments
 from karush.solve import solve
 
 _SIZE = 40  # Large enough for the sparse factorisation.
@@ -22,11 +30,6 @@ _DISC = {
     "variables": [{"name": "x"}],
     "minimize": "x",
     "constraints": ["x^2 <= r"],
-}
-_SMALL_FIT = {
-    "type": "formula",
-    "variables": [{"name": "x", "start": 1e-6}],
-    "minimize": "sum_squares(exp(1e6 * x) - [2, 3])",
 }
 _LINEAR = {"type": "qp", "q": [1, 1], "A": [[1, 2]], "row_lower": [1], "lower": [0, 0]}
 _QUADRATIC = {**_LINEAR, "P": [[1, 2], [2, 5]]}
@@ -46,28 +49,66 @@ _MPS = Upload("tiny.mps", b"NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
 _LP = Upload("tiny.lp", b"min\n st\nst\n c: st >= 1\nend\n")
 _NL = Upload("tiny.nl", b"g\n1 0 1\n" + b"0 0\n" * 8 + b"O0 0\no77\nv0\nb\n3\n")
 
-# Each problem and method is here because it reaches a kernel that the others do not.
-_EXERCISES: list[tuple[Source, Any]] = [
-    (_NONLINEAR, "auto"),
-    (_LINEAR, "auto"),
-    (_QUADRATIC, "auto"),
-    ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1]}, "auto"),  # Takes a centrality corrector.
-    (_DENSE, "auto"),
-    ({"type": "qp", "P": [[2]], "q": [-4], "upper": [1]}, "gradient_projection"),
-    ({**_QUADRATIC, "row_upper": [1], "lower": None}, "equality_qp"),
-    (_QUADRATIC, "active_set"),
-    ({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1], "row_upper": [1]}, "sqp"),
-    (_SMALL_FIT, "auto"),
-    (_SMALL_FIT, "interior_point"),
-    (_MPS, "auto"),
-    (_LP, "auto"),
-    (_NL, "auto"),
-]
+# In odd units, with a row that pins a variable.
+_PINNED = {
+    "type": "formula",
+    "variables": [{"name": "x", "shape": 2, "lower": 0}],
+    "minimize": "1e9 * (exp(x[0]) - 2 * x[0] + x[1])",
+    "constraints": ["x[1] <= 0"],
+}
+_FIT = {
+    "type": "formula",
+    "variables": [{"name": "k", "start": 1}],
+    "minimize": "sum((exp(-k * t) - 0.5^t)^2 for t in range(4))",
+}
+
+
+def _solve(problem: Source, method: str = "auto", **options: Any) -> None:
+    solve(problem, method=method, time_limit=3600, **options)
+
+
+def _nonlinear() -> None:
+    for problem in (_NONLINEAR, _PINNED, _FIT):
+        _solve(problem)
+    _solve(_DISC, sensitivity=["r"])
+
+
+def _files() -> None:
+    for upload in (_MPS, _LP, _NL):
+        read(upload)
+
+
+def _convex() -> None:
+    takes_a_corrector = {**_QUADRATIC, "q": [-30, 1], "upper": [9, 1]}
+    for problem in (_QUADRATIC, takes_a_corrector, _DENSE, _LINEAR):
+        _solve(problem)
+
+
+def _classical() -> None:
+    _solve(_QUADRATIC, "active_set")
+    _solve({**_QUADRATIC, "row_upper": [1], "lower": None}, "equality_qp")
+    _solve({"type": "qp", "P": [[2]], "q": [-4], "upper": [1]}, "gradient_projection")
+    _solve({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1], "row_upper": [1]}, "sqp")
+    Pattern.empty(1, 1).by_columns()  # Only the factorisations of large matrices need it.
+
+
+# Each problem is here because it reaches a kernel that the others do not. The groups begin with
+# different kernels, so that they can be compiled side by side.
+GROUPS = (_nonlinear, _files, _convex, _classical)
 
 
 def warm_up() -> None:
     """Takes a minute or two the first time after an install, and about a second from then on."""
-    for problem, method in _EXERCISES:
-        solve(problem, method=method, time_limit=3600)
-    solve(_DISC, sensitivity=["r"], time_limit=3600)
-    Pattern.empty(1, 1).by_columns()  # Only the factorisations of large matrices need it.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if (cores or 1) > 1 and any(map(awaits_compiling, (sweep, read_segments))):
+        with ThreadPoolExecutor(cores) as pool:
+            pool.map(_compile_elsewhere, range(len(GROUPS)))
+    for group in GROUPS:
+        group()
+
+
+def _compile_elsewhere(group: int) -> None:
+    """Numba compiles on one thread. Whatever fails over there is simply compiled here."""
+    script = f"from karush.warm_up import GROUPS; GROUPS[{group}]()"
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    subprocess.run([sys.executable, "-P", "-c", script], env=environment, capture_output=True)

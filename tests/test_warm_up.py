@@ -30,6 +30,9 @@ def problems():
         yield {"type": "qp", "P": factor @ factor.T, "q": random.normal(size=size), **constrained}
     yield formula("sin(x) + y^4", "x^2 + y^2 <= 2", "x * y >= -1", x=1, y=0.5)
     yield formula("x", "x^2 + y^2 <= 1", "x + y >= 3", x=0, y=0)
+    yield formula("1e-12 * (sin(1e9*x) + y^2)", "y == 0", "x <= 1e-8", x=1e-9, y=1)
+    yield formula("sum((a*exp(-k*t) - 1/(1 + t))^2 for t in range(9))", a=1, k=1)
+    yield formula("abs(x - 1) + (x*y - 2)^2 + max(y, 0)", x=0, y=0)
     yield formula("x", "x + y <= 1", "x + y >= 3", x=0, y=0)
 
 

@@ -26,10 +26,16 @@ _MAKES_KERNELS = re.compile(r"numba|kernel")
 
 def cached(function: Callable[..., Any], **options: Any) -> Any:
     """`numba.njit` with this cache."""
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(**{"no_cfunc_wrapper": True} | options)(function)
     if not numba.config.DISABLE_JIT:
         compiled._cache = _KernelCache(function)
     return compiled
+
+
+def awaits_compiling(compiled: Any) -> bool:
+    """Whether a kernel is neither loaded nor kept, and another process could keep it for us."""
+    cache = getattr(compiled, "_cache", None)
+    return isinstance(cache, _KernelCache) and not compiled.signatures and cache.could_be_filled()
 
 
 class _KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -53,6 +59,10 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
                 folder.save_overload(signature, compiled)
                 break
 
+    def could_be_filled(self) -> bool:
+        folders = list(self._folders())
+        return not any(f.is_filled() for f in folders) and any(f.is_writable() for f in folders)
+
     def _folders(self) -> Iterator["_Folder"]:
         chosen = numba.config.CACHE_DIR
         first = caching.UserProvidedCacheLocator if chosen else caching.InTreeCacheLocator
@@ -68,6 +78,17 @@ class _Folder(caching.FunctionCache):  # type: ignore[misc]
         self._py_func, self._impl = function, _Serializer(function, locator)
         self._cache_file = _Files(locator.get_cache_path(), self._impl.filename_base, stamp)
         self.enable()
+
+    def is_filled(self) -> bool:
+        with suppress(OSError):
+            return bool(self._cache_file._load_index())
+        return False
+
+    def is_writable(self) -> bool:
+        with suppress(OSError):
+            self._impl.locator.ensure_cache_path()
+            return True
+        return False
 
 
 class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
