@@ -71,8 +71,8 @@ def _restart(seed: int, radius: float) -> Plan:
 
 
 def _hopeful(s: Situation) -> bool:
-    """At a local minimum of the violation another start may help, but a mere variant will not."""
-    return not s.seems_infeasible
+    """Another start may help where a mere variant of the method will not."""
+    return not (s.seems_infeasible or s.runs_off)
 
 
 # fmt: off

@@ -68,6 +68,10 @@ class Situation:
         return self._attempts.best.status == "locally_infeasible"
 
     @property
+    def runs_off(self) -> bool:
+        return self._attempts.best.drifts
+
+    @property
     def first_stalled(self) -> bool:
         return self._attempts.outcomes[0].status == "stalled"
 

@@ -41,7 +41,7 @@ def find_activity(
     around: Neighbourhood,
     tolerance: float,
 ) -> Activity:
-    sizes = around.lengths, around.widths, around.forces
+    sizes = around.lengths, around.widths, around.usual_forces
     jacobian = evaluation.jacobian.arrays
     return Activity(*_classify(point, evaluation.rows, jacobian, problem.sides, sizes, tolerance))
 

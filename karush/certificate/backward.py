@@ -17,6 +17,7 @@ from karush.core.tolerances import SUM_ROUNDING
 
 # The share of its natural size below which a number need not be exact in all its digits.
 FLOOR = 1e-6
+_HOMOGENEOUS = 1e-6
 # Below this, numbers have lost digits to underflow.
 UNDERFLOW = 1e-290
 
@@ -67,6 +68,18 @@ def _relative(amount: float, terms: float, natural: float) -> float:
 
 
 @kernel
+def _from_side(miss: float, terms: float, side: float, sums: tuple[float, float, float]) -> float:
+    """`sums` has J·x over all variables, the same over those near 0, and the natural terms.
+
+    A row gets no floor unless it would hold with those variables at 0: in h·oh = 1e-14, a tiny h
+    is the answer and no dust.
+    """
+    linear, dust, natural = sums
+    has_floor = min(abs(miss - linear), abs(miss - dust)) <= _HOMOGENEOUS * terms
+    return _relative(abs(miss), terms + abs(side), natural if has_floor else 0.0)
+
+
+@kernel
 def _weigh(
     point: tuple[Floats, Floats, Floats],
     values: tuple[Floats, Floats],
@@ -99,11 +112,13 @@ def _weigh(
         if np.isfinite(low if weight > 0 else high) or not np.isfinite(weight):
             weights[i] = weight
         if i < m:
-            terms = extent = 0.0
+            terms = extent = linear = dust = 0.0
             for entry in range(indptr[i], indptr[i + 1]):
                 j, size = indices[entry], abs(entries[entry])
                 terms += size * abs(x[j])
                 extent += size * lengths[j]
+                linear += entries[entry] * x[j]
+                dust += entries[entry] * x[j] if abs(x[j]) < FLOOR * lengths[j] else 0.0
                 remainder[j] += entries[entry] * weights[i]
                 sizes[j] += size * abs(weights[i])
             # The multiplier of a row that is clear of its sides is exactly 0, and needs no floor.
@@ -112,16 +127,16 @@ def _weigh(
                     reach[indices[entry]] += abs(entries[entry]) * prices[i]
         else:
             j = i - m
-            terms, extent = abs(value), lengths[j]
+            terms, extent, linear, dust = abs(value), lengths[j], value, value
             remainder[j] = (gradient[j] - remainder[j]) - weights[i]
             sizes[j] += abs(gradient[j]) + abs(weights[i])
             dual = max(dual, _relative(abs(remainder[j]), sizes[j], reach[j]))
         if not low <= value <= high:
             side = low if value < low else high
-            primal = max(primal, _relative(abs(value - side), terms + abs(side), extent))
+            primal = max(primal, _from_side(value - side, terms, side, (linear, dust, extent)))
         takes_lower = weights[i] > 0 if weights[i] != 0 else value - low < high - value
         side = low if takes_lower else high
-        distance[i] = _relative(abs(value - side), terms + abs(side), extent)
+        distance[i] = _from_side(value - side, terms, side, (linear, dust, extent))
 
     for i in range(m + n):
         if weights[i] == 0:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from karush.certificate.activity import Activity, find_activity
-from karush.certificate.backward import FLOOR, weigh
+from karush.certificate.backward import weigh
 from karush.certificate.neighbourhood import Neighbourhood, neighbourhood
 from karush.certificate.residuals import residuals
 from karush.certificate.units import natural_units, objective_constant
@@ -14,9 +14,10 @@ from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
 from karush.core.tolerances import SUM_ROUNDING
+from karush.expression import TapeFunctions
 
 _NO_ROUNDING = np.zeros(0)
-# An objective near 0 counts as this share of its natural size.
+# An objective near 0 counts as this share of its usual size.
 _LEAST_SHARE = 1e-3
 _FAR, _LARGE_FALL = 1e5, 1e-3
 # This many times its natural size, a variable's second derivatives may have underflowed.
@@ -104,16 +105,28 @@ class Candidate:
         return self.activity.supported
 
     @cached_property
+    def objective_terms(self) -> float:
+        """The size of the terms that the objective sums here, bar its constant."""
+        functions = self.problem.functions
+        if not isinstance(functions, TapeFunctions):
+            return abs(self.objective - objective_constant(self.problem))
+        graph, root = functions.tape.graph, len(functions.tape.degrees) - functions.tape.roots
+        edges = slice(graph.offsets[root], graph.offsets[root + 1])
+        values = functions.node_values(self.x)[graph.operands[edges]]
+        return float(np.abs(graph.weights[edges]) @ np.abs(values))
+
+    @cached_property
     def noise(self) -> float:
         """How far rounding may move the Lagrangian's value near this point."""
-        terms = abs(self.objective) + float(self.around.forces @ np.abs(self.x))
-        return SUM_ROUNDING * (terms + FLOOR * self.units.objective)
+        terms = abs(self.objective) + self.objective_terms
+        return SUM_ROUNDING * (terms + float(self.around.forces @ np.abs(self.x)))
 
     @cached_property
     def margin(self) -> float:
         """By how much another point's objective must differ to be truly better or worse."""
         size = min(abs(self.objective), abs(self.objective - objective_constant(self.problem)))
-        margin = self.accuracy.tolerance * (size + _LEAST_SHARE * self.units.objective) + self.noise
+        usual = min(self.units.objective, float(self.around.forces @ self.around.lengths))
+        margin = self.accuracy.tolerance * (size + _LEAST_SHARE * usual) + self.noise
         return margin if np.isfinite(margin) else 0.0
 
     def rise_at(self, x: Floats) -> float:

@@ -11,6 +11,7 @@ from karush.certificate.face import Face
 from karush.certificate.forward import FLAT_SHIFT, Outlook
 from karush.core.arrays import Floats
 from karush.core.tolerances import SOLVE_ROUNDING
+from karush.expression import Operator, TapeFunctions
 
 # As shares of the variables' lengths.
 _NEARBY, _AHEAD, _BEHIND = (1e-3, 1e-2), (0.5, 2.0), (0.5, 0.9, 0.99, 1.0)
@@ -19,6 +20,7 @@ _NO_SLOPE, _VANISHED = 1e-10, 1e-8
 # Curvature that the second-order test lets pass cannot explain a steeper fall than this.
 _BENDS_DOWN = 1e-4
 _FAR = 1e4
+_MAY_UNDERFLOW = (Operator.MULTIPLY, Operator.POWER, Operator.FIXED_POWER, Operator.EXP)
 
 
 class Flaw(NamedTuple):
@@ -44,13 +46,15 @@ def examine_flatness(here: Candidate, outlook: Outlook) -> Flaw | None:
             # Only a kink can make a function exactly constant on one side.
             if not problem.has_kinks and (edge := _edge_of_a_plateau(here, d)) is not None:
                 return Flaw("plateau", d, edge)
-    return _far_valley(here, direction) if not problem.has_kinks else None
+    return None if problem.has_kinks else _underflow(here) or _far_valley(here, direction)
 
 
 def _far_valley(here: Candidate, softest: Floats) -> Flaw | None:
     """Variables that have run far out, and that nothing holds there, are still on their way."""
     usual = np.maximum(here.units.variables, np.abs(here.problem.start))
     is_far = np.abs(here.x) > _FAR * usual
+    if (is_vast := np.abs(here.x) > _FAR**2 * usual).any():
+        return Flaw("plateau", here.x * is_vast)
     if not (is_far.any() and 0 < (size := here.around.size_of(softest)) < np.inf):
         return None
     d = softest / size
@@ -79,6 +83,27 @@ def _flat_directions(here: Candidate, outlook: Outlook) -> Iterator[Floats]:
         yield face.softest_part(travel, rounds=2)
 
 
+def _usual(here: Candidate) -> float:
+    """The size of what may have cancelled in a slope."""
+    return min(here.units.objective, here.objective_terms)
+
+
+def _underflow(here: Candidate) -> Flaw | None:
+    """A variable without any effect, where a product or a power underflows here or nearby."""
+    functions, around = here.problem.functions, here.around
+    is_idle = (around.forces <= UNDERFLOW) & (here.problem.lower < here.problem.upper)
+    if not (isinstance(functions, TapeFunctions) and is_idle.any()):
+        return None
+    graph, d = functions.tape.graph, np.where(is_idle, np.copysign(around.lengths, here.x), 0.0)
+    risky = np.flatnonzero(np.isin(graph.operators, _MAY_UNDERFLOW))
+    first, last = graph.operands[graph.offsets[risky]], graph.operands[graph.offsets[risky + 1] - 1]
+    for reach in (0.0, _NEARBY[1], -_NEARBY[1]):
+        is_zero = np.abs(functions.node_values(here.problem.clip(here.x + reach * d))) <= UNDERFLOW
+        if (is_zero[risky] & ~is_zero[first] & ~is_zero[last]).any():
+            return Flaw("plateau", d)
+    return None
+
+
 def _slope(here: Candidate, d: Floats, reach: float) -> float:
     """Of the Lagrangian. Its value would be blinded by a large constant, or another large cost."""
     _, _, gradient, jacobian = here.problem.evaluate(here.x + reach * d)
@@ -87,7 +112,7 @@ def _slope(here: Candidate, d: Floats, reach: float) -> float:
 
 def _falls(here: Candidate, d: Floats) -> bool:
     terms, at_first = float(here.around.forces @ np.abs(d)), float(here.balance.remainder @ d)
-    noise = _NO_SLOPE * terms + SOLVE_ROUNDING * here.units.objective
+    noise = _NO_SLOPE * terms + SOLVE_ROUNDING * _usual(here)
     for reach in _NEARBY:
         x, slope = here.x + reach * d, _slope(here, d, reach)
         if not slope <= noise or (here.problem.clip(x) != x).any():
@@ -110,7 +135,7 @@ def _edge_of_a_plateau(here: Candidate, d: Floats) -> Floats | None:
     # As far back as the first variable that is on its way out needs to reach 0.
     outward = (d * here.x > 0) & (np.abs(d) > _NEARBY[0] * here.around.lengths)
     back = max(1.0, float((here.x / d)[outward].min())) if outward.any() else 1.0
-    clear = max(ahead / _VANISHED, 1e4 * noise, _NO_SLOPE * here.units.objective)
+    clear = max(ahead / _VANISHED, 1e4 * noise, _NO_SLOPE * _usual(here), UNDERFLOW)
     for reach in _BEHIND:
         x = here.x - reach * back * d
         if (problem.clip(x) == x).all() and abs(_slope(here, d, -reach * back)) > clear:

@@ -12,6 +12,7 @@ from karush.core.sparse import Arrays, Matrix
 
 # A variable near 0 has this share of its natural size as its length.
 _LEAST_LENGTH = 0.1
+_STEEPEST = 1e4
 
 
 class Neighbourhood(NamedTuple):
@@ -22,6 +23,8 @@ class Neighbourhood(NamedTuple):
     widths: Floats
     # The terms of each entry of ∇f − Jᵀy − z, were each variable as large as its length.
     forces: Floats
+    # The same, but not far above the natural size of a slope: beside a cusp the curvature is vast.
+    usual_forces: Floats
     scale: Floats
     # Each row of `jacobian` was divided by this, to make its largest entry 1.
     row_scale: Floats
@@ -42,11 +45,11 @@ def neighbourhood(
 ) -> Neighbourhood:
     """`cancelled` has the size of terms that may have cancelled in each entry of the Hessian."""
     jacobian, natural = evaluation.jacobian, (units.variables, units.objective)
-    lengths, widths, forces, scale, row_scale, curvatures, slopes = _rescaled(
+    lengths, widths, forces, usual, scale, row_scale, curvatures, slopes = _rescaled(
         point, evaluation.gradient, jacobian.arrays, hessian.arrays, cancelled, natural
     )
     matrices = Matrix(hessian.pattern, curvatures), Matrix(jacobian.pattern, slopes)
-    return Neighbourhood(lengths, widths, forces, scale, row_scale, *matrices)
+    return Neighbourhood(lengths, widths, forces, usual, scale, row_scale, *matrices)
 
 
 @kernel
@@ -57,7 +60,7 @@ def _rescaled(
     hessian: Arrays,
     cancelled: Floats,
     natural: tuple[Floats, float],
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, ...]:
     x, y, z = point
     n, m = len(x), len(y)
     lengths, forces, scale = np.empty(n), np.empty(n), np.empty(n)
@@ -65,6 +68,7 @@ def _rescaled(
         lengths[j] = max(abs(x[j]), _LEAST_LENGTH * natural[0][j])
         forces[j] = abs(gradient[j]) + abs(z[j])
     indptr, indices, entries = hessian
+    usual = np.empty(n)
     curvatures = entries.copy()
     for j in range(n):
         for entry in range(indptr[j], indptr[j + 1]):
@@ -80,6 +84,7 @@ def _rescaled(
             widths[i] += abs(slopes[entry]) * lengths[columns[entry]]
 
     for j in range(n):
+        usual[j] = min(forces[j], _STEEPEST * natural[1] / lengths[j])
         scale[j] = lengths[j] / np.sqrt(forces[j] * lengths[j] + FLOOR * natural[1])
         for entry in range(indptr[j], indptr[j + 1]):
             curvatures[entry] *= scale[j] * scale[indices[entry]]
@@ -90,4 +95,4 @@ def _rescaled(
         row_scale[i] = row_scale[i] if row_scale[i] > 0 else 1.0
         for entry in range(starts[i], starts[i + 1]):
             slopes[entry] /= row_scale[i]
-    return lengths, widths, forces, scale, row_scale, curvatures, slopes
+    return lengths, widths, forces, usual, scale, row_scale, curvatures, slopes

@@ -16,6 +16,8 @@ from karush.expression.squares import sum_of_squares
 _DUST_LEVELS = (1e-13, 0.0, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
 # A ray is followed for ever, so a loose tolerance must not let a slow bend pass for none.
 _STRAIGHT = 1e-9
+# Rows that are only nearly parallel meet far away, so they must cancel to about rounding.
+_PARALLEL = 1e-11
 
 
 class LinearRows(NamedTuple):
@@ -54,7 +56,7 @@ def farkas_proof(problem: Problem, y: Floats, tolerance: float) -> tuple[Floats,
         combined = A.transposed_times(weights)
         terms = magnitudes.transposed_times(np.abs(weights))
         # A bound that would only absorb rounding does not belong in the conflict.
-        for noise in (_STRAIGHT, 0.0):
+        for noise in (_PARALLEL, 0.0):
             needed = np.where(np.abs(combined) > noise * terms, -combined, 0.0)
             z, sides = _select_sides(needed, problem.lower, problem.upper)
             margin = float(weights @ row_sides + z @ sides)
@@ -65,7 +67,7 @@ def farkas_proof(problem: Problem, y: Floats, tolerance: float) -> tuple[Floats,
             if (
                 margin > rounding + _reach(residual, problem)
                 and largest(residual) <= tolerance * min(margin, max(1.0, largest(z)))
-                and (residual <= tolerance * (terms + np.abs(z))).all()
+                and (residual <= min(tolerance, _PARALLEL) * (terms + np.abs(z))).all()
             ):
                 return weights, z
     return None

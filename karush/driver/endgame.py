@@ -68,8 +68,10 @@ def turning_point(here: Audit, step: Floats) -> Floats | None:
     """Within a step of where the slope along it turns up, as it does for exp(−x) + exp(x − 160)."""
 
     def rises(count: float) -> bool:
-        _, _, gradient, jacobian = here.problem.evaluate(here.problem.clip(here.x + count * step))
-        return bool((gradient - jacobian.transposed_times(here.y)) @ step > 0)
+        x = here.problem.clip(here.x + count * step)
+        objective, _, gradient, jacobian = here.problem.evaluate(x)
+        slope = (gradient - jacobian.transposed_times(here.y)) @ step
+        return bool(slope > 0 or objective > here.objective + here.margin)
 
     far = next((count for count in _LEAPS if rises(count)), None)
     if far is None:
@@ -78,4 +80,4 @@ def turning_point(here: Audit, step: Floats) -> Floats | None:
     while far - near > 1:
         middle = 0.5 * (near + far)
         near, far = (near, middle) if rises(middle) else (middle, far)
-    return here.problem.clip(here.x + far * step)
+    return here.problem.clip(here.x + 0.5 * (near + far) * step)

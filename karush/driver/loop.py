@@ -163,11 +163,10 @@ class _Run:
         if audit.fault is not None:
             if audit.fault == "plateau" and audit.flaw is not None:
                 outcome.wall = end_of_the_road(audit, audit.flaw.direction)
+            outcome.drifts = audit.is_running_away
             if (drift := self._endgame.drift) is not None:
-                outcome.wall = end_of_the_road(audit, drift)
-            outcome.drifts = outcome.wall is None and (drift is not None or audit.is_running_away)
-            if drift is not None and outcome.wall is None:
-                outcome.wall = turning_point(audit, drift)
+                wall, turn = end_of_the_road(audit, drift), turning_point(audit, drift)
+                outcome.wall, outcome.drifts = wall if turn is None else turn, wall is None
         return outcome
 
     def check(self, ending: Ending) -> Outcome:

@@ -55,7 +55,9 @@ def test_without_a_wait_the_job_is_accepted_with_its_location(http):
     assert http.get(response.headers["location"] + "?wait=60").json()["state"] == "finished"
 
 
-@pytest.mark.parametrize("name, content", [("plan.lp", LP_FILE), ("PLAN", gzip.compress(LP_FILE))])
+@pytest.mark.parametrize(
+    "name, content", [("plan.lp", LP_FILE), ("PLAN", gzip.compress(LP_FILE, mtime=0))]
+)
 def test_a_model_file_is_solved(http, name, content):
     form = {"files": {"file": (name, content)}, "data": {"options": '{"tolerance": 1e-8}'}}
     job = http.post("/v1/jobs/file?wait=60", **form).json()

@@ -15,6 +15,15 @@ ROSENBROCK = "(1 - x)^2 + 100*(y - x^2)^2"
 ACID = (math.sqrt(1.8e-5**2 + 4 * 1.8e-7) - 1.8e-5) / 2
 SOLVABLE = {
     "tiny likelihood": (formula("p^70*(1-p)^30", sense="maximize", p=boxed(0, 1, 0.3)), {"p": 0.7}),
+    "likelihood with no start": (formula("-p^70*(1-p)^30", p=boxed(0, 1)), {"p": 0.7}),
+    "likelihood that underflows": (formula("-p^700*(1-p)^300", p=boxed(0, 1, 0.3)), {"p": 0.7}),
+    "strong base": (
+        formula("0", "h*oh == 1e-14", "h + 0.1 == oh", h=boxed(0, start=1), oh=boxed(0, start=1)),
+        {"h": 1e-13},
+    ),
+    "nearly parallel rows": (
+        formula("x^2 + y^2", "x + y == 1", "x + 1.0000001*y == 2", x=0, y=0), {"y": 1e7}
+    ),
     "budget in dollars": (
         formula("-0.7*log(a) - 0.3*log(b)", "a + b <= 1e9", a=boxed(1), b=boxed(1)),
         {"a": 7e8, "b": 3e8},
@@ -69,6 +78,7 @@ WITHOUT_A_MINIMUM = {
     "decay that has underflowed": formula("exp(-x) + (y - 1)^2", x=900, y=0),
     "decay beside a constant": formula("1e9 + exp(-x)", x=0),
     "decay along a valley": formula("(x - y)^2 + exp(-x)", x=0, y=0),
+    "hyperbola": formula("x", "x*y >= 1", x=boxed(0, start=1), y=boxed(0, start=1)),
     "saturation": formula("tanh(x)", x=1),
     "reciprocal": formula("1/x", x=boxed(1, start=2)),
 }
@@ -145,6 +155,19 @@ def test_a_row_that_pins_variables_gets_its_multiplier():
     assert result.status == "optimal" and result.multipliers["constraints"]["c0"] == pytest.approx(
         -1
     )
+
+
+def test_a_concave_cost_at_its_bound_is_no_saddle():
+    result = karush.solve(formula("sqrt(x) + (y - 1)^2", x=boxed(0, start=1), y=0))
+    assert result.status == "optimal" and result.variables["x"] < 1e-12
+
+
+def test_large_flows_balance_to_the_last_digit():
+    rng = np.random.default_rng(0)
+    A = np.column_stack([rng.uniform(0.5, 2, (12, 30)) * (rng.random((12, 30)) < 0.3), -np.eye(12)])
+    problem = {"type": "qp", "P": np.eye(42), "q": -1e11 * rng.uniform(1, 2, 42), "A": A}
+    result = karush.solve(problem | {"row_lower": [0] * 12, "row_upper": [0] * 12})
+    assert result.status == "optimal" and result.certificate.feasibility <= 1e-6
 
 
 def audit(problem, x, y=(), z=None):
