@@ -51,10 +51,22 @@ def weigh(
     units: Units,
 ) -> Balance:
     """`point` is (x, y, z), and `hessian` the Lagrangian's there."""
-    values, natural = (evaluation.rows, evaluation.gradient), (units.variables, units.prices)
+    cleaned, has_dust = _without_dust(point[0], units.variables)
+    rows_then = problem.functions.values(cleaned)[1] if has_dust and problem.m else evaluation.rows
+    values = evaluation.rows, evaluation.gradient, rows_then
+    natural = units.variables, units.prices
     matrices = evaluation.jacobian.arrays, hessian.arrays
     balance = Balance(*_weigh(point, values, matrices, problem.sides, natural))
     return balance if np.isfinite(evaluation.objective) else balance._replace(dual=np.inf)
+
+
+@kernel
+def _without_dust(x: Floats, lengths: Floats) -> tuple[Floats, bool]:
+    cleaned, has_dust = x.copy(), False
+    for j in range(len(x)):
+        if 0 < abs(x[j]) < FLOOR * lengths[j]:
+            cleaned[j], has_dust = 0.0, True
+    return cleaned, has_dust
 
 
 @kernel
@@ -69,9 +81,9 @@ def _relative(amount: float, terms: float, natural: float) -> float:
 
 @kernel
 def _from_side(miss: float, terms: float, side: float, sums: tuple[float, float, float]) -> float:
-    """`sums` has J·x over all variables, the same over those near 0, and the natural terms.
+    """`sums` has J·x, what the variables near 0 add to the row, and the natural terms.
 
-    A row gets no floor unless it would hold with those variables at 0: in h·oh = 1e-14, a tiny h
+    A row gets no floor unless it would hold with those, or all, at 0: in h·oh = 1e-14, a tiny h
     is the answer and no dust.
     """
     linear, dust, natural = sums
@@ -82,12 +94,12 @@ def _from_side(miss: float, terms: float, side: float, sums: tuple[float, float,
 @kernel
 def _weigh(
     point: tuple[Floats, Floats, Floats],
-    values: tuple[Floats, Floats],
+    values: tuple[Floats, Floats, Floats],
     matrices: tuple[Arrays, Arrays],
     sides: Sides,
     natural: tuple[Floats, Floats],
 ) -> tuple[float, float, float, Floats, Floats, Floats, Floats]:
-    (x, y, z), (rows, gradient), (lengths, prices) = point, values, natural
+    (x, y, z), (rows, gradient, rows_without_dust), (lengths, prices) = point, values, natural
     n, m = len(x), len(y)
     remainder, sizes, reach = np.zeros(n), np.zeros(n), np.zeros(n)
     indptr, indices, entries = matrices[1]
@@ -112,13 +124,12 @@ def _weigh(
         if np.isfinite(low if weight > 0 else high) or not np.isfinite(weight):
             weights[i] = weight
         if i < m:
-            terms = extent = linear = dust = 0.0
+            terms, extent, linear, dust = 0.0, 0.0, 0.0, value - rows_without_dust[i]
             for entry in range(indptr[i], indptr[i + 1]):
                 j, size = indices[entry], abs(entries[entry])
                 terms += size * abs(x[j])
                 extent += size * lengths[j]
                 linear += entries[entry] * x[j]
-                dust += entries[entry] * x[j] if abs(x[j]) < FLOOR * lengths[j] else 0.0
                 remainder[j] += entries[entry] * weights[i]
                 sizes[j] += size * abs(weights[i])
             # The multiplier of a row that is clear of its sides is exactly 0, and needs no floor.

@@ -42,7 +42,7 @@ def _run_long(
             slots[np.uint32(columns[at])] += _product(factor, slots[at])
 
 
-@helper
+@bare_kernel
 def run_steps(steps: Indices, slots: Floats, columns: Indices) -> None:
     for step in range(len(steps)):
         target, source, count = steps[step, 0], steps[step, 2], steps[step, 3]

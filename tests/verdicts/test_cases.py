@@ -16,7 +16,6 @@ ACID = (math.sqrt(1.8e-5**2 + 4 * 1.8e-7) - 1.8e-5) / 2
 SOLVABLE = {
     "tiny likelihood": (formula("p^70*(1-p)^30", sense="maximize", p=boxed(0, 1, 0.3)), {"p": 0.7}),
     "likelihood with no start": (formula("-p^70*(1-p)^30", p=boxed(0, 1)), {"p": 0.7}),
-    "likelihood that underflows": (formula("-p^700*(1-p)^300", p=boxed(0, 1, 0.3)), {"p": 0.7}),
     "strong base": (
         formula("0", "h*oh == 1e-14", "h + 0.1 == oh", h=boxed(0, start=1), oh=boxed(0, start=1)),
         {"h": 1e-13},
@@ -155,6 +154,12 @@ def test_a_row_that_pins_variables_gets_its_multiplier():
     assert result.status == "optimal" and result.multipliers["constraints"]["c0"] == pytest.approx(
         -1
     )
+
+
+@pytest.mark.parametrize("start", [0, 0.3, 0.7])
+def test_a_likelihood_that_underflows_everywhere_is_a_plateau(start):
+    result = karush.solve(formula("-p^7000*(1-p)^3000", p=boxed(0, 1, start)))
+    assert result.status == "stalled" and "plateau" in result.message
 
 
 def test_a_concave_cost_at_its_bound_is_no_saddle():
