@@ -86,7 +86,8 @@ def solve(
                 outcome, verdict = solve_locally(runner, model, start)
                 iterations = runner.iteration
             extras = analyse(model, outcome, options, request)
-            result = replace(_result(outcome, history), **extras)
+            result = _result(outcome, history)
+            result = replace(result, **extras) if extras else result
             result = verdict.amended(result) if verdict else result
     result.stats = {
         "iterations": max(iterations, 0),

@@ -13,6 +13,7 @@ from karush.certificate.units import Units
 from karush.core.arrays import Floats, kernel
 from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Evaluation, Problem, Sides
+from karush.core.tolerances import SUM_ROUNDING
 
 # Numbers below these shares of their size are tried as zeros.
 _DUST_LEVELS = (1e-10, 1e-7, 1e-5, 1e-3)
@@ -42,7 +43,7 @@ def judged(problem: Problem, iterate: Iterate, units: Units, accuracy: Accuracy)
 
 
 def _costs_nothing(rounded: Audit, before: Evaluation, y: Floats) -> bool:
-    if (rise := rounded.objective - before.objective) <= 0:
+    if (rise := rounded.objective - before.objective) <= SUM_ROUNDING * abs(before.objective):
         return True
     return rise <= 2 * abs(float(y @ (rounded.evaluation.rows - before.rows))) + rounded.margin
 

@@ -12,10 +12,11 @@ from karush.core.problem import Problem
 from karush.core.sparse import Matrix, Pattern
 from karush.expression.functions import TapeFunctions
 from karush.expression.operators import Operator
-from karush.expression.pressure import DOWN, UP, pressures
+from karush.expression.pressure import BOTH, DOWN, UP, pressures
 from karush.expression.rewriting import Rewriting
 
 _NOTHING = Matrix(Pattern.empty(0, 0), np.zeros(0))
+_ROOTS = {Operator.SQRT, Operator.FIXED_POWER}
 
 
 def condition_for_convexity(problem: Problem) -> Matrix | None:
@@ -25,6 +26,13 @@ def condition_for_convexity(problem: Problem) -> Matrix | None:
         return None
     tape = functions.tape
     graph, degrees, found = tape.graph, tape.degrees, pressures(problem, tape)
+    if (found.wrong & (degrees > 2)).any() and tape.present().isdisjoint(_ROOTS):
+        return None
+    if not found.wrong.any() and tape.present().isdisjoint({*_ROOTS, Operator.DIVIDE}):
+        return _NOTHING
+    bases = graph.first_operands(tape.nodes_of(Operator.SQUARE))
+    if ((found.on[bases] == BOTH) & (degrees[bases] > 1)).any():
+        return None
     # In sqrt(q) and q/t, the quadratic q must be a sum of squares of affine terms.
     outer = tape.nodes_of(Operator.SQRT, Operator.FIXED_POWER, Operator.DIVIDE)
     outer = outer[(degrees[graph.first_operands(outer)] == 2) & (found.on[outer] > 0)]
@@ -56,6 +64,8 @@ def condition_for_convexity(problem: Problem) -> Matrix | None:
 
 
 def _are_plain_squares(functions: TapeFunctions, nodes: Indices) -> bool:
+    if not len(nodes):
+        return True
     graph = functions.tape.graph
     sums = nodes[graph.operators[nodes] == Operator.SUM]
     edges, _ = graph.edges_of(sums)
