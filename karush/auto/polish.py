@@ -42,7 +42,8 @@ def is_rough(audit: Audit) -> bool:
         return False
     squares = squares_and_slopes(functions)
     if not audit.outlook.isolated:
-        has_more_to_give = squares is not None or not functions.is_quadratic
+        has_more_to_give = not functions.is_quadratic and audit.backward_error > SOLVE_ROUNDING
+        has_more_to_give |= squares is not None and squares.is_linear
         return has_more_to_give and audit.around.size_of(step) > 0.1 * tolerance
     error = largest(step / (abs(audit.x) + _SMALL_ENTRY * audit.units.variables))
     is_fit = squares is not None and squares.count > audit.problem.n

@@ -15,6 +15,7 @@ from karush.expression.squares import Squares
 _MOST_WORK = 2e9
 # Beside the Gauss-Newton part, which is 2, curvature must be above this to count.
 _CLEARLY_POSITIVE = 1e-4
+_DUST = 1e-11
 
 
 def least_followed(squares: Squares) -> float:
@@ -64,6 +65,10 @@ def fit_step(
         return None
     J = whole.select(np.arange(k, dtype=np.int32), free)[0].dense()
     norms = np.linalg.norm(J, axis=0)
+    # A column that dust alone keeps from being 0 must not be blown up to a length of 1.
+    effects = norms * around.lengths[free]
+    is_dust = (effects <= _DUST * effects.max()) & (not squares.is_linear)
+    J[:, is_dust] = norms[is_dust] = 0.0
     scale = np.where(norms > 0, 1 / norms, around.scale[free])
     J, S = J * scale, bends.select(free, free)[0].symmetric_dense() * np.outer(scale, scale)
 
