@@ -6,8 +6,9 @@ from karush.core.arrays import Floats, Indices, Mask, kernel
 from karush.core.sparse import Pattern
 from karush.linalg.ldl import simplicial
 from karush.linalg.ldl.backend import Backend, Inertia
+from karush.linalg.ldl.bordered import BorderedLdl, find_border
 from karush.linalg.ldl.condensed import Condensation, CondensedLdl
-from karush.linalg.ldl.dense import DenseLdl
+from karush.linalg.ldl.dense import DenseLdl, dense_nanoseconds
 from karush.linalg.ldl.pivoting import PivotingLdl
 from karush.linalg.ldl.supernodal import SupernodalLdl
 
@@ -21,6 +22,11 @@ _UNSTABLE = 1e-6
 _PATIENCE = 3
 # A stable order is worth this many times the multiplications of an unstable one.
 _CONDENSED_WORK = 2.0
+# A border is looked for from this many entries. At up to this many nanoseconds for each, no order
+# could save the time that it takes to find one.
+_BORDERED_ENTRIES, _BORDERED_RATE = 20_000, 60
+# Nanoseconds for a multiplication in a fixed order.
+_SIMPLICIAL_RATE = 0.35
 
 
 class KktSystem:
@@ -147,11 +153,19 @@ class KktSystem:
         zero_diagonal = np.zeros(size, np.bool_)
         if equalities is not None:
             zero_diagonal[self.n :] = equalities
+        entries, dense_time = len(self._values), dense_nanoseconds(size)
+        if entries > 0.45 * size**2 > _BORDERED_ENTRIES:
+            return DenseLdl(self._pattern)
+        border = find_border(self._pattern, zero_diagonal) if entries > _BORDERED_ENTRIES else None
+        if border and border.nanoseconds < min(_BORDERED_RATE * entries, dense_time):
+            self.fill, self.work = entries, border.nanoseconds / _SIMPLICIAL_RATE
+            return BorderedLdl(self._pattern, border.rows, zero_diagonal)
         fixed_order = simplicial.SimplicialLdl(self._pattern, zero_diagonal)
         self.fill, self.work = fixed_order.fill, fixed_order.work
-        simplicial_time = 0.35 * self.work + 8 * self.fill
+        simplicial_time = _SIMPLICIAL_RATE * self.work + 8 * self.fill
         supernodal_time = 0.04 * self.work + 30 * self.fill + 700 * size + 1.5e6
-        dense_time = 0.012 * size**3 + 8 * size**2
+        if border and border.nanoseconds < min(simplicial_time, supernodal_time, dense_time):
+            return BorderedLdl(self._pattern, border.rows, zero_diagonal)
         if size > _ALWAYS_DENSE and dense_time < min(simplicial_time, supernodal_time):
             return DenseLdl(self._pattern)
         if supernodal_time < simplicial_time:

@@ -30,7 +30,7 @@ class Condensation:
         (coupling, _), source = whole.select(self.rest, self.first)
         (self._coupling, _), order = coupling.by_columns()
         self._source = source[order]
-        self._pairs = later, earlier = _pairs_within_rows(self._coupling)
+        self._pairs = later, earlier = pairs_within_rows(self._coupling)
         rows = np.concatenate((remainder.entry_rows(), self._coupling.indices[later]))
         columns = np.concatenate((remainder.indices, self._coupling.indices[earlier]))
         kept = len(self.rest)
@@ -76,7 +76,7 @@ class CondensedLdl:
         return x
 
 
-def _pairs_within_rows(pattern: Pattern) -> tuple[Indices, Indices]:
+def pairs_within_rows(pattern: Pattern) -> tuple[Indices, Indices]:
     """Each entry, paired with itself and with every entry before it in its row."""
     entries = np.arange(len(pattern.indices))
     counts = entries - pattern.indptr[pattern.entry_rows()] + 1

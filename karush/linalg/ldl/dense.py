@@ -20,6 +20,11 @@ _SCALING_PASSES = 3
 _ZERO_PIVOT = 1e-15
 
 
+def dense_nanoseconds(size: int) -> float:
+    """The predicted time of one factorisation."""
+    return 0.012 * size**3 + 8 * size**2
+
+
 class DenseLdl:
     pivots = True
 
