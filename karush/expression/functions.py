@@ -100,13 +100,14 @@ class TapeFunctions:
     def _second(self) -> "_SecondOrder":
         # Planning may be interrupted, and must then leave the first derivatives as they were.
         plan, n = self._gradients.rows.fork(), len(self._x)
-        first_row, weight = plan_hessian(self.tape, self._gradients._replace(rows=plan))
+        gradients = self._gradients._replace(rows=plan)
+        first_row, weight, first_weighted = plan_hessian(self.tape, gradients, self._varies)
         pattern, entries = plan.pattern(first_row, n, n)
         known, row_weights = len(self._slots), slice(weight + 1, weight + self.tape.roots)
         slots, varies = np.zeros(plan.end), np.zeros(plan.end, np.bool_)
         slots[:known], varies[:known] = self._slots, self._varies
         slots[weight], varies[row_weights] = 1.0, True
-        stage = _Stage(plan, slots, varies, known)
+        stage = _Stage(plan, slots, varies, first_weighted)
         self._use(slots)
         return _SecondOrder(stage, pattern, slots[entries], slots[row_weights])
 

@@ -11,6 +11,7 @@ import numpy as np
 from karush.core.arrays import Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.gradients import Gradients, gradient_rows, substituted
+from karush.expression.hoisting import SumOfSquares, dense_sums
 from karush.expression.operators import ARITY, CURVATURES, IS_POOL, Operator
 from karush.expression.rows import Rows
 from karush.expression.tape import Tape
@@ -19,6 +20,7 @@ from karush.expression.tape import Tape
 class Hessian(NamedTuple):
     first_row: int
     objective_weight: int  # a slot; the rows' weights follow it
+    first_weighted: int  # the slots before this one depend neither on x nor on those weights
 
 
 class _Slots(NamedTuple):
@@ -27,10 +29,12 @@ class _Slots(NamedTuple):
     first_adjoint: int
 
 
-def plan_hessian(tape: Tape, gradients: Gradients) -> Hessian:
+def plan_hessian(tape: Tape, gradients: Gradients, varies: Mask) -> Hessian:
     variables, operators, _, _, operands, _ = tape.graph
     rows, cut = gradients.rows, gradients.cut
     inner = len(operators) - variables
+    sums = list(dense_sums(tape, gradients, varies))
+    constants = [_constant_hessian(gradients, each) for each in sums]
     first_adjoint = rows.end
     steps = np.empty((len(operands) + tape.curvatures, 4), np.int32)
     terms = np.empty((2 * tape.curvatures, 3), np.int32)
@@ -39,7 +43,15 @@ def plan_hessian(tape: Tape, gradients: Gradients) -> Hessian:
     written, used = _adjoints(tape, gradients.row_of, slots, reached, steps, terms)
     rows.reserve(inner + tape.curvatures)
     rows.steps.append(steps[:written])
-    first_row = _congruence(rows, terms[:used], gradients.kept, rows.width)
+    terms, adjoints = terms[:used], first_adjoint - variables
+    for each in sums:
+        # A square's own step multiplies its adjoint into the factor of its term.
+        own = np.isin(steps[:written, 1], adjoints + each.squares)
+        terms = terms[~np.isin(terms[:, 1], steps[:written, 0][own])]
+    first_row = _congruence(rows, terms, gradients.kept, rows.width)
+    if sums:
+        factors = [rows.starts.item(0), *(adjoints + each.node for each in sums)]  # 1 comes first.
+        first_row = _weighted_sum(rows, factors, [first_row, *constants])
     if cut:
         sources = np.arange(first_row, first_row + rows.width, dtype=np.int32)
         terms = substituted(rows, sources, variables, cut)
@@ -47,7 +59,26 @@ def plan_hessian(tape: Tape, gradients: Gradients) -> Hessian:
         mirrored = terms[terms[:, 0] != terms[:, 2], ::-1]
         terms = np.ascontiguousarray(np.concatenate((terms, mirrored)))
         first_row = _congruence(rows, terms, cut, variables)
-    return Hessian(first_row, first_adjoint + inner - tape.roots)
+    return Hessian(first_row, first_adjoint + inner - tape.roots, first_adjoint)
+
+
+def _constant_hessian(gradients: Gradients, squares: SumOfSquares) -> int:
+    """Add the lower triangle of the sum's own Hessian, and return its first row."""
+    rows, ones = gradients.rows, np.ones_like(squares.weights)
+    doubled, two = rows.end + np.arange(len(ones), dtype=np.int32), gradients.partials.start - 1
+    rows.reserve(len(ones))
+    rows.steps.append(np.column_stack((doubled, squares.weights, two * ones, ones)))
+    middle = np.column_stack((squares.slopes, doubled, squares.slopes))
+    return _congruence(rows, middle, gradients.kept, rows.width)
+
+
+def _weighted_sum(rows: Rows, factors: list[int], first_rows: list[int]) -> int:
+    """Add a sum of matrices, each times the number in a slot, and return its first row."""
+    terms = np.empty((len(factors), rows.width, 3), np.int32)
+    terms[:, :, 0] = np.arange(rows.width)
+    terms[:, :, 1] = np.c_[factors]
+    terms[:, :, 2] = np.c_[first_rows] + np.arange(rows.width)
+    return rows.add(terms.reshape(-1, 3), range(rows.width))
 
 
 def _congruence(rows: Rows, middle: Indices, outer: range, size: int) -> int:
