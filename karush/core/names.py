@@ -8,10 +8,14 @@ from itertools import accumulate, chain, product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from karush.core.arrays import Floats
 
 Shape = tuple[int, ...]
+
+# From this many labels for each block, they are made a block at a time.
+_MANY = 50
 
 
 class Keyed:
@@ -119,7 +123,26 @@ class Names:
         if len(self.shapes) == 1 and len(self._shape(0)) == 1 and not self._keyed(0):
             name = self.names[0]
             return [f"{name}[{index}]" for index in indices]
-        return [self.label(index) for index in indices]
+        chosen = np.fromiter(indices, np.int64)
+        if len(chosen) < _MANY * len(self.names):
+            return [self.label(index) for index in chosen.tolist()]
+        blocks = np.searchsorted(self._starts, chosen, side="right") - 1
+        labels = np.empty(len(chosen), object)
+        for block in np.unique(blocks).tolist():
+            labels[blocks == block] = self._labels_in(block, chosen[blocks == block])
+        return list(labels)
+
+    def _labels_in(self, block: int, indices: NDArray[np.int64]) -> list[str]:
+        name, shape = self.names[block], self._shape(block)
+        if not shape or self._keyed(block):
+            return [self.label(index) for index in indices.tolist()]
+        *outer, last = (
+            axis.tolist() for axis in np.unravel_index(indices - self._starts[block], shape)
+        )
+        heads = [f"{name}["] * len(last)
+        for axis in outer:
+            heads = [f"{head}{k}," for head, k in zip(heads, axis, strict=True)]
+        return [f"{head}{k}]" for head, k in zip(heads, last, strict=True)]
 
     def index(self, label: str) -> int | None:
         """The entry that a label names, if any."""

@@ -17,6 +17,8 @@ _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
 _PIECE = 1 << 20
 # orjson writes no deeper than this.
 _DEEPEST = 250
+# Beyond this many bytes for each key, it is quicker to count the keys than to write out the data.
+_BYTES_FOR_A_KEY = 500
 _CURES = (
     (r"-?(nan|inf)", "NaN and Infinity are not JSON; write a number, or null for no bound"),
     (r"['“”‘’]", 'names and text need straight double quotes (")'),
@@ -37,11 +39,23 @@ def parse_json(content: bytes, limits: Limits = Limits()) -> Any:  # noqa: B008
         parsed = orjson.loads(content)
     except orjson.JSONDecodeError as error:
         raise _syntax_error(content.decode(), error) from None
+    colons = content.count(b":")
+    if colons * _BYTES_FOR_A_KEY < len(content) and _evident_keys(parsed) == colons:
+        return parsed
     # A repeated key loses its colon when the value is written out again. That test is far
     # quicker than a parser that reports each key, which then only has to name it.
-    if b"\\u003" in content or orjson.dumps(parsed).count(b":") != content.count(b":"):
+    if b"\\u003" in content or orjson.dumps(parsed).count(b":") != colons:
         json.loads(content, object_pairs_hook=_refuse_duplicates, parse_int=len, parse_float=len)
     return parsed
+
+
+def _evident_keys(value: Any) -> int:
+    """How many keys there are at least. Arrays are entered only if they start with an object."""
+    if isinstance(value, dict):
+        return len(value) + sum(map(_evident_keys, value.values()))
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return sum(_evident_keys(entry) for entry in value if isinstance(entry, dict))
+    return 0
 
 
 def _check_depth(content: bytes, limit: int) -> None:
