@@ -12,15 +12,33 @@ from benchmarks.plan import Plan
 
 def solvers(plan: Plan) -> str:
     """Beside other solvers"""
-    # Only this part needs the bench extra.
+    # Only the parts with other solvers need the bench extra.
     from benchmarks.solvers import measure
+
+    return measure(plan)
+
+
+def arrays(plan: Plan) -> str:
+    """Array models beside CVXPY"""
+    from benchmarks.arrays import measure
+
+    return measure(plan)
+
+
+def linear(plan: Plan) -> str:
+    """Beside HiGHS and SCIP"""
+    from benchmarks.linear import measure
 
     return measure(plan)
 
 
 PARTS: dict[str, Callable[[Plan], str]] = {
     "solvers": solvers,
+    "arrays": arrays,
+    "linear": linear,
+    "written": overhead.written_out_model,
     "overhead": overhead.round_trip,
+    "batch": overhead.batch,
     "scaling": scaling.problem_size,
     "workers": scaling.worker_count,
     "redis": overhead.redis_load,
@@ -49,6 +67,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, default=900, help="tiny jobs in each measurement")
     add("--scaling-sizes", type=_sizes, default="10000,100000,1000000", help="variables")
     add("--mid-size", type=int, default=10_000, help="variables of a mid-sized problem")
+    add("--array-size", type=int, default=500, help="scales the array models; 20 at least")
+    add("--written-size", type=int, default=100_000, help="variables of the written-out model")
     return parser
 
 

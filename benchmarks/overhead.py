@@ -11,7 +11,7 @@ from benchmarks.empty_task import empty_task
 from benchmarks.plan import Plan
 from benchmarks.report import table
 from benchmarks.server import Server, serving
-from benchmarks.workloads import TINY, Request, optimal_control
+from benchmarks.workloads import NEAREST_POINT, TINY, Request, optimal_control, written_out
 
 WORKERS, CALLERS = 2, 16
 # The two sides take turns, so that a change in the machine's load falls on both.
@@ -60,6 +60,36 @@ def round_trip(plan: Plan) -> str:
         f"{CALLERS} callers with `?wait` against tasks sent all at once."
     )
     return f"{table(['', 'Karush', 'empty Celery task', 'ratio'], rows)}\n\n{note}"
+
+
+def batch(plan: Plan) -> str:
+    """A batch of tiny jobs"""
+    entries, rates = [{"a": k / plan.jobs} for k in range(plan.jobs)], []
+    with serving(WORKERS) as server, server.client() as client:
+        for _ in range(plan.repeats):
+            began = time.perf_counter()
+            jobs = client.wait_batch(client.submit_batch(entries, problem=NEAREST_POINT))
+            seconds = time.perf_counter() - began
+            if not all(job.result and job.result.status == "optimal" for job in jobs):
+                raise SystemExit("A job of the benchmark's batch was not solved.")
+            starts = [job.created_at.timestamp() for job in jobs if job.created_at]
+            ends = [job.finished_at.timestamp() for job in jobs if job.finished_at]
+            rates.append((plan.jobs / (max(ends) - min(starts)), plan.jobs / seconds))
+    row = [
+        plan.jobs,
+        WORKERS,
+        *(f"{statistics.median(each):.0f}" for each in zip(*rates, strict=True)),
+    ]
+    headings = ["jobs", "workers", "solved a second", "with sending and fetching"]
+    return f"{table(headings, [row])}\n\nOne two-variable formula problem, with data for each job."
+
+
+def written_out_model(plan: Plan) -> str:
+    """A written-out model"""
+    with serving(1) as server:
+        best = min(server.solve_all(written_out(plan.written_size), plan.repeats, callers=1))
+    row = [f"{plan.written_size:,}", f"{best.seconds:.2f}", f"{best.solve_seconds:.2f}"]
+    return table(["named variables, and as many rows", "seconds over HTTP", "in the worker"], [row])
 
 
 def _counters(connection: Any) -> list[float]:

@@ -101,9 +101,34 @@ def clarabel(path: Path, time_limit: float) -> Outcome:
     return Outcome(status, qp.objective(np.array(answer.x)), answer.iterations)
 
 
+def highs(path: Path, time_limit: float) -> Outcome:
+    import highspy
+
+    solver: Any = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, "time_limit": time_limit}.items():
+        solver.setOptionValue(name, value)
+    solver.readModel(str(path))
+    solver.run()
+    status = solver.modelStatusToString(solver.getModelStatus()).lower()
+    return Outcome(status, solver.getObjectiveValue())
+
+
+def scip(path: Path, time_limit: float) -> Outcome:
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParams({"limits/time": time_limit, "limits/gap": 1e-4})
+    model.readProblem(str(path))
+    model.optimize()
+    status = model.getStatus().replace("gaplimit", "optimal")
+    return Outcome(status, model.getObjVal() if status == "optimal" else None)
+
+
 Solver = Callable[[Path, float], Outcome]
 NONLINEAR: dict[str, Solver] = {"Ipopt": ipopt, "POUNCE": pounce}
 QUADRATIC: dict[str, Solver] = {"PIQP": piqp, "Clarabel": clarabel}
+LINEAR: dict[str, Solver] = {"HiGHS": highs, "SCIP": scip}
 
 
 def _timed(solver: Solver, path: Path, time_limit: float) -> Outcome:

@@ -17,6 +17,8 @@ class Plan:
     jobs: int
     scaling_sizes: list[int]
     mid_size: int
+    array_size: int
+    written_size: int
 
     def problem_files(self) -> list[Path]:
         files = []

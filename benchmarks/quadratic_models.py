@@ -2,7 +2,7 @@
 
 import gzip
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ class Quadratic:
     upper: Array
     constant: float = 0.0
     sense: int = 1
+    integers: Sequence[int] = ()
 
     def objective(self, x: Array) -> float:
         return self.sense * float(x @ (self.P @ x) / 2 + self.q @ x + self.constant)
@@ -52,6 +53,8 @@ def write(problem: Quadratic, path: Path) -> None:
         hessian.start_, hessian.index_, hessian.value_ = P.indptr, P.indices, P.data
     highs = _highs()
     highs.passModel(model)
+    for column in problem.integers:
+        highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
     highs.writeModel(str(path))
 
 

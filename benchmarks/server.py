@@ -28,6 +28,7 @@ START_SECONDS = 900
 class Timing(NamedTuple):
     seconds: float
     solve_seconds: float
+    objective: float
 
 
 @contextmanager
@@ -95,7 +96,7 @@ def _solve(connection: http.client.HTTPConnection, body: bytes) -> Timing:
         raise SystemExit(
             f"A benchmark job was not solved: {answer[:1000].decode(errors='replace')}"
         )
-    return Timing(time.perf_counter() - began, result["stats"]["seconds"])
+    return Timing(time.perf_counter() - began, result["stats"]["seconds"], result["objective"])
 
 
 @contextmanager

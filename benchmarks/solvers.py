@@ -111,13 +111,23 @@ def _summary(rows: Sequence[Row]) -> Iterator[list[object]]:
         ]
 
 
-def _run_group(
-    client: Client, title: str, files: Sequence[Path], warm_up: Path, plan: Plan
+def summary_table(title: str, results: dict[str, Row]) -> str:
+    headings = [title, f"solved of {len(results)}", "time ratio over HTTP", "in the worker"]
+    headings += ["Karush's worker slower on", "another objective"]
+    return report.table(headings, _summary(list(results.values())))
+
+
+def run_group(
+    client: Client,
+    others: dict[str, peers.Solver],
+    files: Sequence[Path],
+    warm_up: Path,
+    plan: Plan,
 ) -> dict[str, Row]:
     results: dict[str, Row] = {}
     with ExitStack() as stack:
         runners = [partial(_karush, client)]
-        for name, solver in GROUPS[title][1].items():
+        for name, solver in others.items():
             runners.append(
                 partial(_peer, name, stack.enter_context(closing(Peer(solver, warm_up))))
             )
@@ -167,18 +177,14 @@ def measure(plan: Plan) -> str:
     with tempfile.TemporaryDirectory() as scratch, serving(1) as server, server.client() as client:
         tiny = _generate(Path(scratch, "tiny"), [10])
         files = plan.problem_files() or _generate(Path(scratch, "problems"), plan.sizes)
-        for title, (extensions, _) in GROUPS.items():
+        for title, (extensions, others) in GROUPS.items():
             if chosen := [path for path in files if _extension(path) in extensions]:
                 warm_up = next(path for path in tiny if path.suffix in extensions)
-                groups[title] = _run_group(client, title, chosen, warm_up, plan)
+                groups[title] = run_group(client, others, chosen, warm_up, plan)
     if not groups:
         raise SystemExit("There is no .nl, .mps, .qps or .lp file among the problems.")
     _write_files(groups, plan.output)
-    parts = []
-    for title, results in groups.items():
-        headings = [title, f"solved of {len(results)}", "time ratio over HTTP", "in the worker"]
-        headings += ["Karush's worker slower on", "another objective"]
-        parts.append(report.table(headings, _summary(list(results.values()))))
+    parts = [summary_table(title, results) for title, results in groups.items()]
     peers_used = report.versions(["casadi", "pounce-solver", "piqp", "clarabel"])
     links = "Each problem is in [problems.md](problems.md) and [solvers.csv](solvers.csv)."
     return "\n\n".join([*parts, f"{NOTE} {peers_used}.", links, "![Profile](profile.png)"])

@@ -33,3 +33,25 @@ def optimal_control(variables: int) -> Request:
         "constraints": ["y[0] == 0", "y[k+1] == y[k] + h*(u[k] - y[k]^3) for k in range(n - 1)"],
     }
     return {"problem": problem, "options": {"time_limit": 600}}
+
+
+def written_out(variables: int) -> Request:
+    """A chain as another program would print it: a name for each variable, a text for each row."""
+    names = [f"x{k}" for k in range(variables)]
+    problem = {
+        "type": "formula",
+        "variables": [{"name": name, "lower": 0} for name in names],
+        "minimize": " + ".join(f"{1 + k % 5}*{name}^2" for k, name in enumerate(names)),
+        "constraints": [f"{names[k - 1]} + 2*{names[k]} >= {1 + k % 7}" for k in range(variables)],
+    }
+    return {"problem": problem, "options": {"time_limit": 600}}
+
+
+# A batch gives each job its own `a`.
+NEAREST_POINT = {
+    "type": "formula",
+    "data": {"a": 1},
+    "variables": [{"name": "x", "lower": 0}, {"name": "y", "lower": 0}],
+    "minimize": "(x - a)^2 + (y - 2.5)^2",
+    "constraints": ["x + 2*y <= 4"],
+}
