@@ -34,6 +34,8 @@ def dense_sums(tape: Tape, gradients: Gradients, varies: Mask) -> Iterator[SumOf
     if (starts.item(kept.stop) - starts.item(kept.start)) * width < least:
         return
     edges = np.flatnonzero(graph.operators[graph.operands] == Operator.SQUARE)
+    if not len(edges):
+        return
     squares, users = graph.operands[edges], np.searchsorted(graph.offsets, edges, "right") - 1
     slopes, weights = (
         gradients.row_of[graph.first_operands(squares)],

@@ -26,11 +26,12 @@ def dense_and_sparse_columns(rng):
 
 
 @pytest.mark.parametrize("shape", [scenarios, transport, dense_and_sparse_columns])
-def test_a_matrix_condensed_onto_its_border_keeps_its_solution_and_inertia(shape):
+@pytest.mark.parametrize("curvature", [1, -0.01])
+def test_a_matrix_condensed_onto_its_border_keeps_its_solution_and_inertia(shape, curvature):
     rng = np.random.default_rng(0)
     J = shape(rng)
     m, n = J.shape
-    H = np.diag(rng.uniform(1, 2, n) * np.where(np.arange(n) % 60 == 7, -1, 1))
+    H = np.diag(rng.uniform(1, 2, n) * np.where(np.arange(n) % 60 == 7, curvature, 1))
     K = np.block([[H, J.T], [J, -1e-9 * np.eye(m)]])
     lower, zero, rhs = Matrix.of(np.tril(K)), np.arange(n + m) >= n, rng.normal(size=n + m)
     border = find_border(lower.pattern, zero)

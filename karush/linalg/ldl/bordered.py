@@ -5,12 +5,15 @@ pieces, such as a scenario's row with its own slack. Where each piece meets the 
 row, A⁻¹ is a diagonal G on those rows, so the Schur complement C − BᵀGB is one matrix product.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf
 from scipy.sparse.csgraph import connected_components
 
-from karush.core.arrays import Floats, Indices, Mask
+from karush.core.arrays import Floats, Mask
 from karush.core.sparse import Matrix, Pattern, indices_of
 from karush.linalg.ldl.backend import Inertia
 from karush.linalg.ldl.condensed import pairs_within_rows
@@ -77,11 +80,8 @@ class BorderedLdl:
         (interior, _), self._interior_source = whole.select(inner, inner)
         self._interior = SimplicialLdl(interior, zero_diagonal[inner])
         (corner, _), self._corner_source = whole.select(outer, outer)
-        self._corner_places = _packed(corner.entry_rows(), corner.indices)
-        self._triangle = np.tri(width, dtype=np.bool_)
-        starts = np.cumsum(np.arange(width + 1), dtype=np.int32)
-        columns = self._triangle.nonzero()[1].astype(np.int32)
-        self._schur = DenseLdl(Pattern(starts, columns, width))
+        self._corner_places = corner.entry_rows().astype(np.intp) * width + corner.indices
+        self._schur = _FullLdl(width)
 
         # B lies on both sides of the diagonal, of which the pattern holds one.
         (left, _), left_source = whole.select(inner, outer)
@@ -100,12 +100,15 @@ class BorderedLdl:
         starts = np.r_[0, np.cumsum(links * ~is_full)].astype(np.int32)
         self._sparse = Matrix(Pattern(starts, columns[others], width), np.zeros(len(others)))
         self._sparse_source = source[others].astype(np.intp)
-        later, earlier = pairs_within_rows(self._sparse.pattern)
+        later, earlier = (each.astype(np.intp) for each in pairs_within_rows(self._sparse.pattern))
         self._pairs = rows[others][later].astype(np.intp), later, earlier
-        self._pair_places = _packed(columns[others][later], columns[others][earlier])
+        self._pair_places = (
+            columns[others][later].astype(np.intp) * width + columns[others][earlier]
+        )
 
     def factor(self, values: Floats) -> Inertia:
-        broken = Inertia(0, 0, len(self._inner) + len(self._outer))
+        width = len(self._outer)
+        broken = Inertia(0, 0, len(self._inner) + width)
         first = self._interior.factor(values[self._interior_source])
         if first.zero:
             return broken
@@ -119,14 +122,13 @@ class BorderedLdl:
         rows, later, earlier = self._pairs
         with np.errstate(all="ignore"):
             terms = -inverse[rows] * sparse.take(later) * sparse.take(earlier)
-            entries = np.count_nonzero(self._triangle)
-            schur = np.bincount(self._pair_places, terms, entries).astype(np.float64, copy=False)
+            schur = np.bincount(self._pair_places, terms, width**2).astype(np.float64, copy=False)
             if len(full):
-                schur -= (full.T @ (inverse[self._full_rows, None] * full))[self._triangle]
+                schur -= (full.T @ (inverse[self._full_rows, None] * full)).ravel()
             schur[self._corner_places] += values[self._corner_source]
         if not np.isfinite(schur).all():
             return broken
-        last = self._schur.factor(schur)
+        last = self._schur.factor(schur.reshape(width, width))
         return Inertia(first.positive + last.positive, first.negative + last.negative, last.zero)
 
     def solve(self, rhs: Floats) -> Floats:
@@ -141,6 +143,29 @@ class BorderedLdl:
         return x
 
 
-def _packed(rows: Indices, columns: Indices) -> Indices:
-    """The places of entries in a full lower triangle that is stored row by row."""
-    return rows * (rows + 1) // 2 + columns
+class _FullLdl:
+    """Of a full array's lower triangle: by Cholesky if it is definite, or else with pivoting."""
+
+    def __init__(self, size: int) -> None:
+        self._triangle = np.tri(size, dtype=np.bool_)
+        self._root: Floats | None = None
+        self._sign = 1.0
+
+    @cached_property
+    def _pivoting(self) -> DenseLdl:
+        return DenseLdl(Matrix.of(self._triangle).pattern)
+
+    def factor(self, matrix: Floats) -> Inertia:
+        size, self._sign = len(matrix), float(np.sign(matrix[0, 0]))
+        if (self._sign * matrix.diagonal()).min() > 0:
+            self._root, failure = dpotrf(self._sign * matrix.T, clean=False, overwrite_a=True)
+            if not failure:
+                return Inertia(size, 0, 0) if self._sign > 0 else Inertia(0, size, 0)
+        self._root = None
+        return self._pivoting.factor(matrix[self._triangle])
+
+    def solve(self, rhs: Floats) -> Floats:
+        if self._root is None:
+            return self._pivoting.solve(rhs)
+        x: Floats = dtrsv(self._root, dtrsv(self._root, self._sign * rhs, trans=1))
+        return x
