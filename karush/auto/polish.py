@@ -12,7 +12,7 @@ from karush.core.arrays import Floats, largest
 from karush.core.interrupts import checkpoint
 from karush.core.iterate import Iterate
 from karush.core.sparse import Matrix
-from karush.core.tolerances import EPSILON, SOLVE_ROUNDING
+from karush.core.tolerances import EPSILON, ROUNDING, SOLVE_ROUNDING
 from karush.driver.loop import Driver
 from karush.driver.sightings import beats
 from karush.driver.tidy import judged, with_bound_prices
@@ -47,6 +47,9 @@ def is_rough(audit: Audit) -> bool:
         return has_more_to_give and audit.around.size_of(step) > 0.1 * tolerance
     error = largest(step / (abs(audit.x) + _SMALL_ENTRY * audit.units.variables))
     is_fit = squares is not None and squares.count > audit.problem.n
+    # An ill-conditioned fit has vast terms, beside which only a residual at rounding is small.
+    if is_fit and audit.curvature.face is None and audit.balance.dual > ROUNDING:
+        return True
     return error > (min(tolerance, _EXACT_FIT) if is_fit else tolerance)
 
 

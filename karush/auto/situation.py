@@ -69,7 +69,8 @@ class Situation:
 
     @property
     def runs_off(self) -> bool:
-        return self._attempts.best.drifts
+        best = self._attempts.best
+        return best.drifts or best.audit.fault == "moving"
 
     @property
     def first_stalled(self) -> bool:
