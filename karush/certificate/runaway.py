@@ -22,7 +22,8 @@ def falls_without_end(here: Candidate, before: Floats) -> bool:
     problem, x, natural = here.problem, here.x, here.units.variables
     if problem.functions.is_quadratic and not here.objective < -_CLEAR * here.noise:
         return False
-    if not _holds(problem, x, here.evaluation, np.ones(problem.m, np.bool_)):
+    is_inside = largest((x - problem.clip(x)) / natural) <= here.accuracy.tolerance
+    if not (is_inside and _holds(problem, x, here.evaluation, np.ones(problem.m, np.bool_))):
         return False
     step = x - before
     wall = np.where(step > 0, problem.upper, problem.lower)

@@ -162,6 +162,15 @@ def test_a_likelihood_that_underflows_everywhere_is_a_plateau(start):
     assert result.status == "stalled" and "plateau" in result.message
 
 
+def test_a_point_beyond_its_bounds_shows_nothing_to_be_unbounded():
+    # Without its bounds, as a working set may leave it, the cubic falls without end.
+    problem = formula(
+        "(x - 1)*(x - 2)*(x - 3) + z", "z^2 >= x^2 + y^2", "x^2 + y^2 + z^2 >= 4",
+        x=boxed(0), y=boxed(0), z=boxed(0, 5, 3),
+    )  # fmt: skip
+    assert karush.solve(problem, method="enumeration").status == "optimal"
+
+
 def test_a_concave_cost_at_its_bound_is_no_saddle():
     result = karush.solve(formula("sqrt(x) + (y - 1)^2", x=boxed(0, start=1), y=0))
     assert result.status == "optimal" and result.variables["x"] < 1e-12
