@@ -6,27 +6,14 @@ from karush.core.arrays import Floats, Indices, Mask, kernel
 from karush.core.sparse import Pattern
 from karush.linalg.ldl import simplicial
 from karush.linalg.ldl.backend import Backend, Inertia
-from karush.linalg.ldl.bordered import BorderedLdl, find_border
-from karush.linalg.ldl.condensed import Condensation, CondensedLdl
-from karush.linalg.ldl.dense import DenseLdl, dense_nanoseconds
-from karush.linalg.ldl.pivoting import PivotingLdl
-from karush.linalg.ldl.supernodal import SupernodalLdl
+from karush.linalg.ldl.choice import Choice, fastest_backend, stable_backend
 
 __all__ = ["Inertia", "KktSystem"]
 
-_ALWAYS_DENSE = 30
-_DENSE_WHEN_PIVOTING = 200
 # A solve that refinement cannot bring below this residual is repeated with pivoting.
 _UNSTABLE = 1e-6
 # After this many such solves in a row, the fixed order is not tried again.
 _PATIENCE = 3
-# A stable order is worth this many times the multiplications of an unstable one.
-_CONDENSED_WORK = 2.0
-# A border is looked for from this many entries. At up to this many nanoseconds for each, no order
-# could save the time that it takes to find one.
-_BORDERED_ENTRIES, _BORDERED_RATE = 20_000, 60
-# Nanoseconds for a multiplication in a fixed order.
-_SIMPLICIAL_RATE = 0.35
 
 
 class KktSystem:
@@ -58,10 +45,13 @@ class KktSystem:
         self._pivot_floor = pivot_floor
         self._may_fall_back = pivoting is None
         self._failures = 0
-        self._stable: Backend | None = None
-        # Predicted entries of the factor, and multiplications to compute it.
-        self.fill, self.work = (self.n + self.m) ** 2 // 2, (self.n + self.m) ** 3 / 3
-        self._preferred = self._stable_backend() if pivoting else self._choose(equalities)
+        if pivoting:
+            choice = Choice.full(stable_backend(self._pattern), self.n + self.m)
+        else:
+            regularised = pivoting is False and not pivot_floor
+            choice = fastest_backend(self._pattern, self.n, equalities, regularised=regularised)
+        self._preferred, self.fill, self.work = choice
+        self._stable = self._preferred if self._preferred.pivots else None
         self._backend = self._preferred
         # Of the last factorisation. A solve that falls back to pivoting may correct it.
         self.inertia = Inertia(0, 0, self.n + self.m)
@@ -138,51 +128,8 @@ class KktSystem:
         return x
 
     def _stable_backend(self) -> Backend:
-        if self._stable is None:
-            small = self._pattern.rows <= _DENSE_WHEN_PIVOTING
-            self._stable = DenseLdl(self._pattern) if small else PivotingLdl(self._pattern)
+        self._stable = self._stable or stable_backend(self._pattern)
         return self._stable
-
-    def _choose(self, equalities: Mask | None) -> Backend:
-        """Pick the back end with the least predicted time, in nanoseconds, from measured rates."""
-        size = self._pattern.rows
-        # Callers who regularise gain nothing from pivoting, however small the matrix.
-        regularised = not self._may_fall_back and not self._pivot_floor
-        if size <= (0 if regularised else _ALWAYS_DENSE) or not simplicial.AVAILABLE:
-            return self._stable_backend()
-        zero_diagonal = np.zeros(size, np.bool_)
-        if equalities is not None:
-            zero_diagonal[self.n :] = equalities
-        entries, dense_time = len(self._values), dense_nanoseconds(size)
-        if entries > 0.45 * size**2 > _BORDERED_ENTRIES:
-            return DenseLdl(self._pattern)
-        border = find_border(self._pattern, zero_diagonal) if entries > _BORDERED_ENTRIES else None
-        if border and border.nanoseconds < min(_BORDERED_RATE * entries, dense_time):
-            self.fill, self.work = entries, border.nanoseconds / _SIMPLICIAL_RATE
-            return BorderedLdl(self._pattern, border.rows, zero_diagonal)
-        fixed_order = simplicial.SimplicialLdl(self._pattern, zero_diagonal)
-        self.fill, self.work = fixed_order.fill, fixed_order.work
-        simplicial_time = _SIMPLICIAL_RATE * self.work + 8 * self.fill
-        supernodal_time = 0.04 * self.work + 30 * self.fill + 700 * size + 1.5e6
-        if border and border.nanoseconds < min(simplicial_time, supernodal_time, dense_time):
-            return BorderedLdl(self._pattern, border.rows, zero_diagonal)
-        if size > _ALWAYS_DENSE and dense_time < min(simplicial_time, supernodal_time):
-            return DenseLdl(self._pattern)
-        if supernodal_time < simplicial_time:
-            condensed = self._condensed() if regularised and zero_diagonal.any() else None
-            return condensed or SupernodalLdl(self._pattern, self.work)
-        return fixed_order
-
-    def _condensed(self) -> Backend | None:
-        """The supernodal back end takes no order, so this is how it avoids zero pivots."""
-        condensation = Condensation(self._pattern, self.n)
-        if not len(condensation.first):
-            return None
-        pattern = condensation.pattern
-        work = simplicial.SimplicialLdl(pattern, np.zeros(pattern.rows, np.bool_)).work
-        if work > _CONDENSED_WORK * self.work:
-            return None
-        return CondensedLdl(condensation, SupernodalLdl(pattern, work))
 
 
 @kernel
