@@ -5,6 +5,7 @@ import ipaddress
 import math
 import time
 from contextlib import suppress
+from functools import lru_cache
 
 from fastapi import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -17,6 +18,7 @@ PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
 DOCS_ASSETS = "/docs/assets"
 
 
+@lru_cache(maxsize=16)
 def is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ipaddress.ip_address(host.strip("[]")).is_loopback

@@ -18,6 +18,7 @@ from karush_service.intake.submit import Intake
 from karush_service.keyring import Keyring
 from karush_service.openapi import install_docs
 from karush_service.routes import batches, events, history, jobs, problem, service
+from karush_service.shortcut import with_shortcuts
 from karush_service.webhooks import Courier
 from karush_store.jobs import JobStore
 from karush_workers.queue import NUDGE
@@ -89,6 +90,7 @@ def create_app(settings: ServiceSettings, redis_url: str) -> FastAPI:
         app.include_router(module.router)
     install_docs(app, with_keys=settings.has_keys)
     install_error_handlers(app)
+    app.add_middleware(with_shortcuts, root=settings.root_path)
     app.add_middleware(_without_blank_parameters)
     app.add_middleware(AccessMiddleware, settings=settings, keyring=keyring)
     if settings.root_path:

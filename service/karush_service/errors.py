@@ -26,7 +26,7 @@ _MOST_CHARACTERS = 200
 # Pydantic puts the chosen branch of a tagged union into a fault's path, after these fields.
 _BRANCH_FOLLOWS = ("problem", "method", "P", "A")
 _CONSTRAINT_BRANCHES = ("string", "object")
-_REFUSALS = {
+_SUBMISSION_REFUSALS = {
     "idempotency_mismatch": (422, "This Idempotency-Key was used with another request."),
     "warm_start_not_found": (404, "There is no job {}. It may have expired or been deleted."),
     "warm_start_without_result": (409, "The job {} has no result to start from."),
@@ -110,7 +110,7 @@ def _explain(error: Exception) -> ApiError:
         case NotFoundError():
             return ApiError(404, "not_found", str(error))
         case SubmissionRefusedError(reason=reason):
-            status, detail = _REFUSALS[reason]
+            status, detail = _SUBMISSION_REFUSALS[reason]
             field = "options.warm_start" if reason.startswith("warm_start") else None
             return ApiError(status, reason, detail.format(repr(error.subject)), field=field)
         case StoreFullError():
@@ -127,7 +127,7 @@ def _explain(error: Exception) -> ApiError:
     return ApiError(500, "internal_error", "The gateway failed; its log has more.")
 
 
-async def _respond(request: Request, error: Exception) -> Response:
+async def respond(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException) and error.status_code == 405:
         # Starlette names only the methods of the first route with this path.
         allowed = ", ".join(method for method in _METHODS if _has_route(request, method))
@@ -141,16 +141,19 @@ def _has_route(request: Request, method: str) -> bool:
     return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
 
 
+# What a route raises on purpose. Any other error is also logged.
+REFUSALS = (
+    ApiError,
+    ClientDisconnect,
+    HTTPException,
+    InvalidProblemError,
+    NotFoundError,
+    RequestValidationError,
+    StoreUnavailableError,
+    SubmissionRefusedError,
+)
+
+
 def install_error_handlers(app: FastAPI) -> None:
-    for kind in (
-        ApiError,
-        ClientDisconnect,
-        HTTPException,
-        InvalidProblemError,
-        NotFoundError,
-        RequestValidationError,
-        StoreUnavailableError,
-        SubmissionRefusedError,
-        Exception,
-    ):
-        app.add_exception_handler(kind, _respond)
+    for kind in (*REFUSALS, Exception):
+        app.add_exception_handler(kind, respond)

@@ -21,6 +21,11 @@ _MOST_CONNECTIONS = 32
 QUICK_SECONDS, SLOW_SECONDS = 4.0, 30.0
 
 
+def _packed(link: Any, commands: Sequence[Any]) -> Any:
+    """hiredis is far quicker, but would copy the large values that come before a script."""
+    return [hiredis.pack_command(*commands)] if len(commands) == 1 else link.pack_commands(commands)
+
+
 def _outcome(replies: list[Any]) -> Any:
     """The reply to a lone command, or the last but one: the script's in `Staging.commands`."""
     reply = replies[max(0, len(replies) - 2)]
@@ -67,7 +72,7 @@ class Connection:
             raise_translated(error)
 
     def _exchange(self, commands: Sequence[Command]) -> Any:
-        self._link.send_packed_command(self._link.pack_commands(commands), False)
+        self._link.send_packed_command(_packed(self._link, commands), False)
         return _outcome([self._read() for _ in commands])
 
     def _read(self) -> Any:
@@ -134,10 +139,7 @@ class AsyncConnection:
         """A link that fails or is cancelled midway is dropped, as a reply may still be due."""
         link, replies = self.new_link() if fresh else self._idle.pop(), []
         try:
-            # hiredis is far quicker, but would copy the large values that come before a script.
-            lone: Any = commands[0] if len(commands) == 1 else None
-            packed = [hiredis.pack_command(lone)] if lone else link.pack_commands(commands)
-            await link.send_packed_command(packed, False)
+            await link.send_packed_command(_packed(link, commands), False)
             for _ in commands:
                 try:
                     replies.append(await link.read_response())

@@ -73,13 +73,14 @@ class JobStore:
         self, owner: str, submission: Submission, idempotency: Idempotency | None, max_queued: int
     ) -> Receipt:
         """Pass the receipt to `confirm` before saying that the work is accepted."""
+        reply_to = self.notifications.reply_channel if submission.is_awaited else None
         header = {
             "retention": self._retention,
             "max_queued": max_queued,
             "id": submission.id,
             "kind": "batch" if submission.is_batch else "job",
             "owner": owner,
-            "jobs": [_describe(job, submission) for job in submission.jobs],
+            "jobs": [_describe(job, submission, reply_to) for job in submission.jobs],
         }
         if submission.is_batch:
             header["fields"] = flatten({"name": submission.name, "labels": submission.labels})
@@ -273,7 +274,7 @@ class JobStore:
         return JobRecord(as_dict(record)), key
 
 
-def _describe(job: NewJob, submission: Submission) -> dict[str, Any]:
+def _describe(job: NewJob, submission: Submission, reply_to: str | None) -> dict[str, Any]:
     fields = {
         "options": job.options,
         "file_name": job.file_name,
@@ -286,6 +287,7 @@ def _describe(job: NewJob, submission: Submission) -> dict[str, Any]:
         "problem_bytes": len(job.problem) + len(submission.shared_problem or b""),
         "reading_seconds": submission.reading_seconds / len(submission.jobs),
         "batch_id": submission.id if submission.is_batch else None,
+        "reply_to": reply_to,
         "shares_problem": None if submission.shared_problem is None else 1,
     }
     entry: dict[str, Any] = {"id": new_id() if submission.is_batch else submission.id}

@@ -4,12 +4,15 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import orjson
 import redis
 
 from karush_store.connection import QUICK_SECONDS, AsyncConnection
+from karush_store.records import JobRecord, new_id
 from karush_store.scripts import CHANNEL
 
 WEBHOOKS = "webhooks"
+_CHANGES = CHANNEL.encode()
 _INTERIM = (b"queued", b"running", b"progress")
 # Waiting requests hear of a frozen server after twice this long.
 _PING_SECONDS = 1
@@ -21,6 +24,8 @@ class Watch:
 
     def __init__(self, every_change: bool) -> None:
         self.every_change = every_change
+        # The job as it ended, if the store has sent it.
+        self.reply: JobRecord | None = None
         self._changed = False
         self._event = asyncio.Event()
 
@@ -47,6 +52,8 @@ class Notifications:
         self._connection = connection
         self._watches: dict[bytes, set[Watch]] = {}
         self.closing = False
+        # Where the store sends the small results that this gateway's callers wait for.
+        self.reply_channel = f"karush:replies:{new_id()}"
 
     @contextmanager
     def watch(self, subject: str, *, every_change: bool = False) -> Iterator[Watch]:
@@ -77,15 +84,17 @@ class Notifications:
         link, pinged = self._connection.new_link(), False
         try:
             async with asyncio.timeout(QUICK_SECONDS):
-                await link.send_command("SUBSCRIBE", CHANNEL)
+                await link.send_command("SUBSCRIBE", CHANNEL, self.reply_channel)
             while (message := await link.read_response(timeout=_PING_SECONDS)) or not pinged:
                 if pinged := message is None:
                     await link.send_command("PING")
                 elif message[0] == b"subscribe":
                     # Announcements made while we were not subscribed are gone.
                     self._notify_all()
-                elif message[0] == b"message":
+                elif message[0] == b"message" and message[1] == _CHANGES:
                     self._deliver(message[2])
+                elif message[0] == b"message":
+                    self._hand_over(message[2])
         finally:
             await link.disconnect(nowait=True)
 
@@ -94,6 +103,14 @@ class Notifications:
         for watch in self._watches.get(subject, ()):
             if watch.every_change or change not in _INTERIM:
                 watch.notify()
+
+    def _hand_over(self, reply: bytes) -> None:
+        record, _, result = reply.partition(b"\n")
+        pairs = orjson.loads(record)
+        job = JobRecord(dict(zip(pairs[::2], map(str.encode, pairs[1::2]), strict=True)), result)
+        for watch in self._watches.get(job.fields["id"], ()):
+            watch.reply = job
+            watch.notify()
 
     def _notify_all(self) -> None:
         for watches in self._watches.values():

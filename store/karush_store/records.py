@@ -68,6 +68,8 @@ class Submission:
     name: str | None = None
     labels: str | None = None
     reading_seconds: float = 0.0
+    # The caller waits for its one job at this gateway.
+    is_awaited: bool = False
     id: str = field(default_factory=new_id)
 
     @property

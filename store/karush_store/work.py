@@ -12,7 +12,12 @@ import redis
 
 from karush_schemas.base import encode, printable
 from karush_store.connection import Connection
-from karush_store.errors import DiskFullError, IncompatibleStoreError, StoreFullError
+from karush_store.errors import (
+    DiskFullError,
+    IncompatibleStoreError,
+    StoreFullError,
+    StoreUnavailableError,
+)
 from karush_store.health import (
     BULK_LIMIT,
     Findings,
@@ -119,6 +124,7 @@ class WorkStore:
 
     def __init__(self, url: str, nudge: Nudge, lease_seconds: float, timeout: float) -> None:
         self._connection = Connection(url, nudge, timeout)
+        self._nudges = nudge.queue
         self._host = socket.gethostname()
         self._lease_length = milliseconds(lease_seconds)
         self._entry = ""
@@ -145,10 +151,17 @@ class WorkStore:
         """How many solving processes on this host are consuming."""
         return Workers(self._connection.run("workers")).processes(self._host)
 
+    def await_nudge(self, seconds: float) -> bool:
+        """Take the next message that Celery would get. Returns whether one came in time."""
+        return self._connection.execute(("BRPOP", self._nudges, seconds)) is not None
+
     def claim(self) -> ClaimedJob | None:
         """Lease the next job, taking the callers in turn."""
         token = new_id()
-        while reply := self._connection.run("claim", token, self._lease_length):
+        return self._claimed(token, self._connection.run("claim", token, self._lease_length))
+
+    def _claimed(self, token: str, reply: list[Any] | None) -> ClaimedJob | None:
+        while reply:
             job_id, owner, options, seconds, warm_start, *parts = map(
                 self._connection.resolve, reply
             )
@@ -158,6 +171,7 @@ class WorkStore:
                 return ClaimedJob(
                     lease, owner.decode(), options, float(seconds), warm_start, problem
                 )
+            reply = self._connection.run("claim", token, self._lease_length)
         return None
 
     def report(self, lease: Lease, progress: Progress, latest_iteration: bytes) -> None:
@@ -165,26 +179,38 @@ class WorkStore:
         self._connection.run("progress", *lease, change, *progress.added.values())
 
     def finish(
-        self, lease: Lease, ending: Ending, progress: Progress, held_seconds: float
-    ) -> tuple[bool, int]:
-        """End the job. Returns whether the lease still held, and how many jobs may start."""
+        self,
+        lease: Lease,
+        ending: Ending,
+        progress: Progress,
+        held_seconds: float,
+        *,
+        claim_next: bool = False,
+    ) -> tuple[bool, ClaimedJob | None]:
+        """End the job. Returns whether the lease still held, and the job that was claimed next."""
+        token = new_id()
         change = progress.change(
             ending.fields,
             state=ending.state,
             outcome=ending.outcome,
             seconds=ending.seconds,
             held_seconds=f"{held_seconds:.6f}",
+            next_lease=claim_next and token,
+            lease_length=self._lease_length,
         )
         staging, rows, run = Staging(), progress.added.values(), self._connection.run
         result = b"" if ending.result is None else staging.argument(ending.result)
         try:
-            held, waiting = run("finish", *lease, change, result, *rows, staging=staging)
+            held, following = run("finish", *lease, change, result, *rows, staging=staging)
         except DiskFullError:
             raise
         except StoreFullError:
             # A full server refuses the staging, but lets the script write.
-            held, waiting = run("finish", *lease, change, inline(ending.result or b""), *rows)
-        return bool(held), waiting
+            held, following = run("finish", *lease, change, inline(ending.result or b""), *rows)
+        try:
+            return bool(held), self._claimed(token, following)
+        except StoreUnavailableError:  # The ending is stored, and the new lease lapses.
+            return bool(held), None
 
     def release(self, lease: Lease, *, crashed: bool) -> None:
         """Give a job back to the queue. A third crash fails it instead."""

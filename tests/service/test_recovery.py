@@ -2,10 +2,12 @@
 
 import signal
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
+from karush_workers.task import LINGER_SECONDS
 from tests.harness import KARUSH, environment, eventually, is_running
 from tests.service.support import (
     QUICK,
@@ -75,8 +77,19 @@ def test_a_lost_message_is_replaced(guarded, alice, store):
     assert ended(alice, job_id)["attempts"] == 1
 
 
+def test_a_job_is_not_lost_with_the_process_that_waited_for_it(guarded, alice):
+    solved(alice, QUICK)
+    (solver,) = guarded.solvers()
+    solver.suspend()
+    job_id = submit(alice, QUICK)
+    solver.kill()
+    job = ended(alice, job_id)
+    assert (job["status"], job["attempts"]) == ("optimal", 1)
+
+
 def test_a_celery_worker_that_stops_consuming_is_replaced(guarded, alice):
     solved(alice, QUICK)
+    time.sleep(LINGER_SECONDS + 1)  # Until then, the task needs no Celery for its next job.
     (celery,) = guarded.part("worker").children()
     celery.suspend()
     assert solved(alice, QUICK)["attempts"] == 1

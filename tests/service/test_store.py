@@ -97,3 +97,13 @@ def test_a_store_of_a_later_version_is_left_alone(guarded, alice, store):
     assert worker.returncode == 1
     assert "later version" in error["detail"]
     assert b"later version" in worker.stderr
+
+
+def test_a_result_that_is_sent_to_the_waiting_gateway_is_the_stored_one(alice, store):
+    solved(alice, QUICK)
+    request = QUICK | {"name": 'a\n\0/"é\x7f😀', "labels": {"line": "one\ntwo"}}
+    with store.pubsub(ignore_subscribe_messages=True) as listener:
+        listener.psubscribe("karush:replies:*")
+        job = alice.post("/v1/jobs?wait=30", json=request).json()
+        assert job["id"] in str(eventually(listener.get_message))
+    assert job == read(alice, job["id"])

@@ -66,10 +66,13 @@ def _serve(settings: ServiceSettings, redis_url: str, board: Board) -> None:
     _leave_signals_to_the_warden()
     app = create_app(redis_url)
     runners: list[Runner] = []
+    kept = min(settings.job_memory // 4, _MOST_KEPT_BYTES)
+    most_bytes = psutil.Process().memory_info().rss + kept
 
     def start_child(**_: Any) -> None:
         store = WorkStore(redis_url, NUDGE, settings.lease_seconds, _STORE_TIMEOUT_SECONDS)
-        runners.append(Runner(settings, store, board, board.slots[current_process().index]))
+        slot = board.slots[current_process().index]
+        runners.append(Runner(settings, store, board, slot, most_bytes))
 
     def run_queued_jobs() -> None:
         _leave_signals_to_the_warden()
@@ -89,12 +92,11 @@ def _serve(settings: ServiceSettings, redis_url: str, board: Board) -> None:
     signals.worker_process_init.connect(start_child, weak=False)
     app.task(name=TASK)(run_queued_jobs)
     trace.setup_worker_optimizations(app)
-    kept = min(settings.job_memory // 4, _MOST_KEPT_BYTES)
     WorkController(
         app=app,
         pool_cls="prefork",
         concurrency=settings.workers,
-        max_memory_per_child=(psutil.Process().memory_info().rss + kept) // 1024,
+        max_memory_per_child=most_bytes // 1024,
         ready_callback=begin_consuming,
         without_gossip=True,
         without_mingle=True,

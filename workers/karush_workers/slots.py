@@ -15,7 +15,7 @@ class Slot(ctypes.Structure):
 
     _fields_ = (
         ("pid", ctypes.c_int64),
-        # True from before a claim until the process takes no further job.
+        # True from before a claim until the process finds no further job.
         ("busy", ctypes.c_bool),
         # True between the claim and the end of the solve, when the limits apply.
         ("solving", ctypes.c_bool),

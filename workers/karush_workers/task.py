@@ -1,14 +1,16 @@
-"""What a solving process does when it is nudged: run jobs until none is queued."""
+"""What a solving process does when it is nudged: run jobs until none has come for a while."""
 
 import logging
 import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from math import inf
 from typing import Any
 
 import orjson
+import psutil
 
 import karush
 from karush.core.errors import InvalidProblemError
@@ -24,10 +26,12 @@ from karush_workers.slots import Board, Slot
 
 log = logging.getLogger(__name__)
 
-# Celery replaces a process that has grown, but only between tasks.
-_TASK_SECONDS = 1.0
+# Taking the next nudge from Redis directly is a millisecond quicker than Celery's handing it on.
+LINGER_SECONDS = 3.0
+_WEIGHING_SECONDS = 1.0
 _RETRY_SECONDS = 0.2
 _MOST_REFUSALS = 5
+_SHORT_OPTIONS_BYTES = 1024
 _REFUSED = "The store refused the result. It may be larger than Redis's proto-max-bulk-len."
 _NO_WARM_START = "The job named in warm_start was deleted or expired, so this one started cold."
 _STOPPED_READING = {
@@ -36,10 +40,20 @@ _STOPPED_READING = {
 }
 
 
+@lru_cache(maxsize=64)
+def _options(content: bytes) -> SolveOptions:
+    """Most jobs have the options of an earlier one, and the model is frozen."""
+    return SolveOptions.model_validate(orjson.loads(content))
+
+
 class Runner:
     """Runs jobs in one process of the pool."""
 
-    def __init__(self, settings: ServiceSettings, store: WorkStore, board: Board, slot: Slot):
+    def __init__(
+        self, settings: ServiceSettings, store: WorkStore, board: Board, slot: Slot, most_bytes: int
+    ) -> None:
+        """`most_bytes` is the resident memory beyond which Celery replaces the process."""
+        self._most_bytes, self._weighed = most_bytes, time.monotonic()
         self._settings = settings
         self._limits = settings.limits
         self._store = store
@@ -54,31 +68,45 @@ class Runner:
         slot.pid = os.getpid()
 
     def run_queued_jobs(self) -> None:
-        deadline = time.monotonic() + _TASK_SECONDS
+        # The store replaces any message that is spent while it is away.
+        with suppress(StoreUnavailableError):
+            while self._empty_queue() and self._store.await_nudge(LINGER_SECONDS):
+                pass
+
+    def _empty_queue(self) -> bool:
+        """Run jobs until none may start. Returns whether the task may go on."""
         self._slot.busy = True
         try:
-            # The store replaces any message that is spent while it is away.
-            with suppress(StoreUnavailableError):
-                while self._may_claim() and self._run_next() and time.monotonic() < deadline:
-                    pass
+            job = self._store.claim() if self._may_claim() else None
+            while job:
+                job = self._run(job)
         finally:
             self._slot.let_go()
             self._slot.busy = False
+        return self._may_claim()
 
-    def _may_claim(self) -> bool:
-        return not self._board.notices.draining and self._slot.has_room
+    def _may_claim(self, unstored_bytes: int = 0) -> bool:
+        has_room = self._slot.stored_bytes + unstored_bytes < self._slot.ceiling
+        return has_room and not self._board.notices.draining and not self._has_grown()
 
-    def _run_next(self) -> bool:
-        """Run one job, if there is one. Returns whether more are waiting."""
-        job = self._store.claim()
-        if job is None:
+    def _has_grown(self) -> bool:
+        """Celery replaces a process that has grown, but only between tasks."""
+        if time.monotonic() < self._weighed + _WEIGHING_SECONDS:
             return False
+        if psutil.Process().memory_info().rss > self._most_bytes:
+            return True
+        self._weighed = time.monotonic()
+        return False
+
+    def _run(self, job: ClaimedJob) -> ClaimedJob | None:
+        """Run one job. Returns the next, if one was claimed as this one ended."""
         self._slot.hold(job.lease, job.owner, time.monotonic())
         history = HistoryWriter(self._store, job.lease, self._board.notices)
         ending = self._attempt(job, history)
         self._slot.solving = False
-        held, waiting = self._finish(job.lease, ending, history.unwritten)
-        self._slot.stored_bytes += history.size + len(ending.result or b"")
+        size = history.size + len(ending.result or b"")
+        held, following = self._finish(job.lease, ending, history.unwritten, size)
+        self._slot.stored_bytes += size
         self._slot.let_go()
         facts = {"job_id": job.lease.job_id, "owner": shown(job.owner)}
         if held:
@@ -86,7 +114,7 @@ class Runner:
             log.info("job ended", extra=facts | outcome | {"seconds": round(ending.seconds, 6)})
         else:
             log.info("job was deleted or given to another worker", extra=facts)
-        return waiting > 0
+        return following
 
     def _attempt(self, job: ClaimedJob, history: HistoryWriter) -> Ending:
         try:
@@ -109,7 +137,11 @@ class Runner:
 
     def _solve(self, job: ClaimedJob, history: HistoryWriter) -> dict[str, Any]:
         began = time.perf_counter()
-        options = SolveOptions.model_validate(orjson.loads(job.options))
+        options = (
+            _options(job.options)
+            if len(job.options) < _SHORT_OPTIONS_BYTES
+            else _options.__wrapped__(job.options)
+        )
         self._slot.time_limit = options.time_limit
         if options.history == "none":
             history.keeps_rows, options = False, options.model_copy(update={"history": "summary"})
@@ -139,12 +171,16 @@ class Runner:
 
         return cancelled
 
-    def _finish(self, lease: Lease, ending: Ending, progress: Progress) -> tuple[bool, int]:
+    def _finish(
+        self, lease: Lease, ending: Ending, progress: Progress, size: int
+    ) -> tuple[bool, ClaimedJob | None]:
         """Keep the result until Redis takes it, unless the result itself is what Redis refuses."""
         refusals, seconds = 0, time.monotonic() - self._slot.started
         while True:
             with suppress(StoreUnavailableError):
-                return self._store.finish(lease, ending, progress, seconds)
+                return self._store.finish(
+                    lease, ending, progress, seconds, claim_next=self._may_claim(size)
+                )
             with suppress(StoreUnavailableError):
                 self._store.open()
                 refusals += 1

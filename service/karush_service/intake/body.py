@@ -3,31 +3,22 @@
 import asyncio
 from collections.abc import AsyncIterator
 from math import inf
-from typing import NamedTuple
 
 from fastapi import Request
 from python_multipart.exceptions import FormParserError
-from python_multipart.multipart import MultipartParser, parse_options_header
+from python_multipart.multipart import parse_options_header
 
 from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush.core.limits import Limits
 from karush.readers import is_zipped
 from karush_service.context import settings_of
 from karush_service.errors import ApiError, invalid
+from karush_service.intake.multipart import Form, FormParser, usual_form
 from karush_service.intake.skim import unzipped
 
-_FIELDS = ("file", "options", "labels", "callback_url", "name")
 _GZIP, _OTHER_ENCODINGS = ("gzip", "x-gzip"), ("br", "compress", "deflate", "zstd")
-_MOST_NAME_CHARACTERS = 255
-
-
-class Form(NamedTuple):
-    file_name: str
-    file: bytes
-    options: bytes
-    labels: bytes
-    callback_url: str | None
-    name: str | None
+# A body up to this size is received whole before it is parsed.
+_WHOLE_BYTES = 256 * 1024
 
 
 async def read_body(request: Request, most_unzipped: float = inf) -> bytes:
@@ -42,24 +33,24 @@ async def read_body(request: Request, most_unzipped: float = inf) -> bytes:
 
 
 async def read_form(request: Request) -> Form:
-    """Parse as the chunks arrive. The file is copied once, and never touches the disk."""
     kind, parameters = parse_options_header(request.headers.get("content-type"))
     if kind.lower() != b"multipart/form-data" or not parameters.get(b"boundary"):
         detail = "Send multipart/form-data with a field named file, as curl -F file=@model.nl does."
         raise ApiError(415, "unsupported_media_type", detail)
+    boundary, chunks, start = parameters[b"boundary"], _decoded(request, inf), b""
+    async for chunk in chunks:
+        if len(start := start + chunk) > _WHOLE_BYTES:
+            break
+    if len(start) <= _WHOLE_BYTES and (form := usual_form(start, boundary)):
+        return form
     try:
-        parts = _Parts(parameters[b"boundary"])
-        async for chunk in _decoded(request, inf):
-            parts.parser.write(chunk)
+        parser = FormParser(boundary)
+        parser.write(start)
+        async for chunk in chunks:
+            parser.write(chunk)
     except FormParserError as error:
         raise invalid(None, f"The multipart body is malformed: {error}.") from None
-    if parts.fields and not parts.complete:
-        raise invalid(None, "The multipart body is cut short.")
-    if "file" not in parts.fields:
-        raise invalid("file", "The form needs a field named file.")
-    file, options, labels, *texts = (b"".join(parts.fields.get(name, ())) for name in _FIELDS)
-    callback_url, name = (text.decode(errors="replace") or None for text in texts)
-    return Form(parts.file_name, file, options, labels, callback_url, name)
+    return parser.form()
 
 
 def _decoded(request: Request, most_unzipped: float) -> AsyncIterator[bytes]:
@@ -110,57 +101,3 @@ async def _chunks(request: Request) -> AsyncIterator[bytes]:
     if max(declared, received) > limit:
         detail = f"The request is larger than the limit of {limit:,} bytes. A file may be gzipped."
         raise ApiError(413, "upload_too_large", detail)
-
-
-class _Parts:
-    """Collects what the multipart parser reports."""
-
-    def __init__(self, boundary: bytes) -> None:
-        self.fields: dict[str, list[memoryview]] = {}
-        self.file_name = ""
-        self.complete = False
-        self._pieces: list[memoryview] = []
-        self._header_name = self._header_value = self._disposition = b""
-        self.parser = MultipartParser(
-            boundary,
-            {
-                "on_header_field": self._on_header_name,
-                "on_header_value": self._on_header_value,
-                "on_header_end": self._on_header_end,
-                "on_headers_finished": self._begin_field,
-                "on_part_data": self._on_data,
-                "on_end": self._on_end,
-            },
-        )
-
-    def _on_header_name(self, data: bytes, start: int, end: int) -> None:
-        self._header_name += data[start:end]
-
-    def _on_header_value(self, data: bytes, start: int, end: int) -> None:
-        self._header_value += data[start:end]
-
-    def _on_header_end(self) -> None:
-        if self._header_name.lower() == b"content-disposition":
-            self._disposition = self._header_value
-        self._header_name = self._header_value = b""
-
-    def _begin_field(self) -> None:
-        parameters = parse_options_header(self._disposition)[1]
-        name, file_name = (
-            parameters.get(key, b"").decode(errors="replace")[-_MOST_NAME_CHARACTERS:]
-            for key in (b"name", b"filename")
-        )
-        if name not in _FIELDS:
-            raise invalid(name, f"There is no field {name!r}. The form takes {', '.join(_FIELDS)}.")
-        if name in self.fields:
-            raise invalid(name, f"The field {name} is given twice. Send one file in a request.")
-        self._pieces = self.fields[name] = []
-        self._disposition = b""
-        if name == "file":
-            self.file_name = file_name
-
-    def _on_data(self, data: bytes, start: int, end: int) -> None:
-        self._pieces.append(memoryview(data)[start:end])
-
-    def _on_end(self) -> None:
-        self.complete = True

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar, get_type_hints
 
 import orjson
@@ -24,7 +24,7 @@ from karush.readers.formula.tracing import check_names
 from karush_schemas.requests import BatchRequest, JobRequest, SolveOptions
 from karush_schemas.settings import ServiceSettings
 from karush_service.errors import ApiError, from_faults, from_problem, invalid
-from karush_service.intake.body import Form
+from karush_service.intake.multipart import Form
 from karush_service.intake.outline import (
     ANY_PROBLEM,
     PARSED_BYTES,
@@ -41,6 +41,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _DATA: TypeAdapter[Any] = TypeAdapter(get_type_hints(FormulaSpec, include_extras=True)["data"])
 # A formula takes about a second a megabyte to check. Those of a larger problem wait for the job.
 _CHECKED_BYTES = 256 * 1024
+_REMEMBERED_BYTES = 1024
 _MOST_REPEATED_BYTES = 32 * 1024**2
 
 
@@ -50,6 +51,8 @@ class Checker:
     def __init__(self, settings: ServiceSettings) -> None:
         self._settings = settings
         self._limits = settings.limits
+        # A program sends one file after another with the same options.
+        self._remembered_terms = lru_cache(maxsize=64)(self._terms)
 
     def job(self, body: bytes) -> Submission:
         with _refusing("invalid_json"):
@@ -61,12 +64,9 @@ class Checker:
 
     def form(self, form: Form, may_be_json: bool) -> Submission:
         """A model file is left for the worker to read. A JSON file is a whole request."""
-        terms: dict[str, Any] = {"callback_url": form.callback_url, "name": form.name}
-        terms |= {
-            name: self._parse_field(getattr(form, name), name) for name in ("options", "labels")
-        }
-        terms = {name: value for name, value in terms.items() if value is not None}
-        _validate(JobRequest, terms | {"problem": ANY_PROBLEM})
+        fields = form.options, form.labels, form.callback_url, form.name
+        is_short = sum(len(field or "") for field in fields) <= _REMEMBERED_BYTES
+        terms = (self._remembered_terms if is_short else self._terms)(*fields)
         if not form.file:
             raise ApiError(422, "invalid_problem", "The file is empty.", field="file")
         request = None
@@ -76,7 +76,9 @@ class Checker:
             elif may_be_json:
                 request = read_request(Upload(form.file_name, form.file), self._limits)
         if request is None:
-            return Submission([replace(self._new_job(form.file, terms), file_name=form.file_name)])
+            job = self._new_job(form.file, terms)
+            job.file_name = form.file_name
+            return Submission([job])
         return self._one_request(request | _overridden(request, terms))
 
     def batch(self, body: bytes) -> Submission:
@@ -105,6 +107,20 @@ class Checker:
         submission.jobs = [replace(shared, problem=_stored(entry)) for entry in given["data"]]
         submission.shared_problem = shared.problem
         return submission
+
+    def _terms(
+        self, options: bytes, labels: bytes, callback_url: str | None, name: str | None
+    ) -> dict[str, Any]:
+        """The fields of a form beside its file."""
+        terms = {
+            "callback_url": callback_url,
+            "name": name,
+            "options": self._parse_field(options, "options"),
+            "labels": self._parse_field(labels, "labels"),
+        }
+        terms = {field: value for field, value in terms.items() if value is not None}
+        _validate(JobRequest, terms | {"problem": ANY_PROBLEM})
+        return terms
 
     def _parse_field(self, content: bytes, field: str) -> Any:
         if len(content) > TERMS_BYTES:

@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 # Up to here, parsing on the event loop costs less than a fork.
 _INLINE_BYTES = 32 * 1024
+_GZIP = b"\x1f\x8b"
 _INLINE_HASH_BYTES = 1024 * 1024
 _MOST_KEY_CHARACTERS = 255
 _MOST_FORKS, _MOST_FORKS_OF_AN_OWNER = 8, 2
@@ -60,8 +61,7 @@ class Intake:
         form = await read_form(request)
         sniff = partial(may_be_json, Upload(form.file_name, form.file))
         try:
-            # Some kinds of compression must undo a whole block to show its first byte.
-            is_json = await asyncio.to_thread(sniff) if is_zipped(form.file) else sniff()
+            is_json = sniff() if _is_quick_to_sniff(form.file) else await asyncio.to_thread(sniff)
         except InvalidProblemError as error:
             raise from_problem(error, "invalid_problem", "file") from None
         has_long_fields = len(form.options) + len(form.labels) > _INLINE_BYTES
@@ -81,6 +81,11 @@ class Intake:
                 submission = await check_aside(check, body)
         submission.reading_seconds = time.perf_counter() - began
         return submission
+
+
+def _is_quick_to_sniff(content: bytes) -> bool:
+    """Other kinds of compression than gzip may undo a whole block to show its first byte."""
+    return not is_zipped(content) or (content.startswith(_GZIP) and len(content) <= _INLINE_BYTES)
 
 
 def _is_heavy(content: bytes) -> bool:

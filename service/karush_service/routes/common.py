@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Awaitable, Callable
+from functools import lru_cache
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Path, Query, Request, Response
 from pydantic import Field, TypeAdapter, ValidationError
+from starlette.datastructures import QueryParams
 
 from karush.core.result import Status
 from karush_schemas.jobs import State
@@ -51,8 +53,13 @@ Filter = Annotated[JobFilter, Depends(_filter)]
 
 def wait_of(request: Request) -> float:
     """For the routes that submit, where FastAPI's own reading would take a tenth of the work."""
+    return _wait_in(request.scope["query_string"])
+
+
+@lru_cache(maxsize=16)
+def _wait_in(query: bytes) -> float:
     try:
-        return WAIT.validate_python(request.query_params.get("wait", 0))
+        return WAIT.validate_python(QueryParams(query).get("wait", 0))
     except ValidationError as error:
         raise from_faults(error.errors(), ["wait"]) from None
 

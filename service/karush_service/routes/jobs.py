@@ -94,11 +94,17 @@ async def _read(request: Request, job_id: str, wait: float) -> JobRecord:
 
 async def _accept(request: Request, wait: float, submission: Submission) -> Response:
     store, caller = store_of(request), caller_of(request)
+    submission.is_awaited = wait > 0
     # Watching first means that the new job need not be read until it has ended.
     with store.notifications.watch(submission.id) as watch:
         receipt = await submit(request, submission)
         submission.jobs.clear()  # The problem may be large, and the wait long.
-        job, read = receipt.job, partial(store.job, caller, receipt.id)
+        job = receipt.job
+
+        async def read() -> JobRecord:
+            # Only this watch may use a reply, since no owner is checked for it.
+            return watch.reply or await store.job(caller, receipt.id)
+
         if job and wait:
             job = await until_ended(request, watch, read, min(wait, _UNCONFIRMED_SECONDS))
             wait = max(0, wait - _UNCONFIRMED_SECONDS)
