@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from karush.core.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, kernel
 
 # A relation that misses by more than this many powers of two counts less, as in Huber's loss.
 _OUTLIER = 3.0
@@ -20,12 +20,12 @@ _SETTLED = 0.05
 class Relations(NamedTuple):
     """One row each. A size that is simply known has p = q = 0."""
 
-    nodes: Indices  # result, left, right
+    nodes: NDArray[np.uint32]  # result, left, right
     numbers: NDArray[np.float32]  # p, q, log₂ factor, weight
 
 
 def empty_relations(count: int) -> Relations:
-    return Relations(np.empty((count, 3), np.int32), np.empty((count, 4), np.float32))
+    return Relations(np.empty((count, 3), np.uint32), np.empty((count, 4), np.float32))
 
 
 @kernel
@@ -44,7 +44,7 @@ def relate(
         relations.nodes[count, place] = nodes[place]
     numbers = relations.numbers
     numbers[count, 0], numbers[count, 1] = powers
-    numbers[count, 2], numbers[count, 3] = np.log2(abs(factor)), weight
+    numbers[count, 2], numbers[count, 3] = 0.0 if abs(factor) == 1 else np.log2(abs(factor)), weight
     return count + 1
 
 
@@ -53,36 +53,42 @@ def fitted_logarithms(relations: Relations, count: int, size: int) -> Floats:
     """Reweighted least squares, by conjugate gradients with the diagonal as preconditioner."""
     nodes, numbers = relations
     logs = _propagated(relations, count, size)
-    weights, product = np.empty(count, np.float32), np.empty(size)
+    product, couplings, strengths = np.empty(size), np.empty_like(nodes), np.empty_like(numbers)
     for _ in range(_ROUNDS):
-        slope, diagonal = np.zeros(size), np.full(size, 1e-30)
+        slope, diagonal, anchors = np.zeros(size), np.full(size, 1e-30), np.zeros(size)
+        coupled = 0
         for k in range(count):
             c, a, b, p, q = nodes[k, 0], nodes[k, 1], nodes[k, 2], numbers[k, 0], numbers[k, 1]
             miss = p * logs[a] + q * logs[b] + numbers[k, 2] - logs[c]
-            weights[k] = weight = numbers[k, 3] * _OUTLIER / max(_OUTLIER, abs(miss))
-            slope[a] -= weight * miss * p
-            slope[b] -= weight * miss * q
+            weight = numbers[k, 3] * _OUTLIER / max(_OUTLIER, abs(miss))
             slope[c] += weight * miss
-            diagonal[a] += weight * p * p
-            diagonal[b] += weight * q * q
             diagonal[c] += weight
+            if p == 0 and q == 0:
+                anchors[c] += weight
+                continue
+            slope[a] -= weight * miss * p
+            diagonal[a] += weight * p * p
+            if q != 0:
+                slope[b] -= weight * miss * q
+                diagonal[b] += weight * q * q
+            couplings[coupled, 0], couplings[coupled, 1], couplings[coupled, 2] = c, a, b
+            strengths[coupled, 0], strengths[coupled, 1], strengths[coupled, 2] = p, q, weight
+            coupled += 1
+        inverse = np.empty(size)
+        for i in range(size):
+            inverse[i] = 1 / diagonal[i]
         direction, previous, travelled = np.zeros(size), 1.0, 0.0
         for _ in range(_STEPS):
-            norm = 0.0
+            norm = curvature = 0.0
             for i in range(size):
-                norm += slope[i] ** 2 / diagonal[i]
+                norm += slope[i] ** 2 * inverse[i]
+            kept, previous = norm / previous, norm
             for i in range(size):
-                direction[i] = slope[i] / diagonal[i] + norm / previous * direction[i]
-                product[i] = 0.0
-            previous, curvature = norm, 0.0
-            for k in range(count):
-                c, a, b, p, q = nodes[k, 0], nodes[k, 1], nodes[k, 2], numbers[k, 0], numbers[k, 1]
-                change = p * direction[a] + q * direction[b] - direction[c]
-                pull = weights[k] * change
-                curvature += pull * change
-                product[a] += pull * p
-                product[b] += pull * q
-                product[c] -= pull
+                direction[i] = slope[i] * inverse[i] + kept * direction[i]
+                product[i] = anchors[i] * direction[i]
+            _add_couplings(couplings[:coupled], strengths, direction, product)
+            for i in range(size):
+                curvature += product[i] * direction[i]
             if not curvature > 1e-12:
                 break
             length, move = norm / curvature, 0.0
@@ -99,12 +105,33 @@ def fitted_logarithms(relations: Relations, count: int, size: int) -> Floats:
 
 
 @kernel
+def _add_couplings(
+    nodes: NDArray[np.uint32], numbers: NDArray[np.float32], direction: Floats, product: Floats
+) -> None:
+    """The terms of one sum follow each other, so its own entry is gathered before it is stored."""
+    result, total = np.uint32(0), 0.0
+    for k in range(len(nodes)):
+        c, a, p, q = nodes[k, 0], nodes[k, 1], numbers[k, 0], numbers[k, 1]
+        if c != result:
+            product[result] -= total
+            result, total = c, 0.0
+        if q == 0:
+            pull = numbers[k, 2] * (p * direction[a] - direction[c])
+        else:
+            pull = numbers[k, 2] * (p * direction[a] + q * direction[nodes[k, 2]] - direction[c])
+            product[nodes[k, 2]] += pull * q
+        product[a] += pull * p
+        total += pull
+    product[result] -= total
+
+
+@kernel
 def _propagated(relations: Relations, count: int, size: int) -> Floats:
     """A first guess, spread outwards from the known sizes. Weak relations speak last."""
     nodes, numbers = relations
     logs, known = np.zeros(size), np.zeros(size, np.bool_)
     totals, weights = np.zeros(size), np.zeros(size)
-    waiting, enough = np.arange(count, dtype=np.int32), 0.9
+    waiting, enough = np.arange(count, dtype=np.uint32), 0.9
     for _ in range(_SWEEPS):
         left = 0
         for place in range(count):
