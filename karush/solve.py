@@ -164,7 +164,7 @@ def _result(outcome: Outcome, history: list[Iteration]) -> Result:
         method=outcome.method,
         objective=sense * audit.evaluation.objective + 0.0,
         variables=problem.variable_names.split(audit.x),
-        constraints=problem.constraint_names.split(audit.evaluation.rows),
+        constraints=problem.constraint_names.split(audit.evaluation.rows.copy()),
         multipliers=_named(problem, y, z),
         certificate=certificate,
         stats={"iterations": 0, "seconds": 0.0},

@@ -57,7 +57,7 @@ class Tangents:
         values = np.append(point, np.zeros(len(operators) - first))
         self._graph, self._partials = graph, graph.weights.copy()
         self._curvatures = np.zeros(count.item())
-        sweep(graph, runs, values, self._partials, self._curvatures)
+        sweep(graph[:], runs, values, self._partials, self._curvatures)
         return values
 
     def _pulled(self, adjoints: Floats, weights: Floats | None) -> Floats:

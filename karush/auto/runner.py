@@ -54,7 +54,8 @@ class MethodRunner:
         pins = self._pins
         if problem is not self._submitted:
             pins = None if problem.functions.is_quadratic else find_pins(problem)
-        driver = Driver(problem, pins, options, self._shorten, self._started)
+        record = self._record if problem is self._submitted else self._shorten
+        driver = Driver(problem, pins, options, record, self._started)
         driver.iteration = self.iteration
         try:
             if not isinstance(options.method, Auto):

@@ -1,6 +1,5 @@
 """Everything that the certificate says about one answer, worked out from the problem alone."""
 
-from functools import cached_property
 from typing import Literal
 
 from karush.certificate.activity import name_sides
@@ -11,6 +10,7 @@ from karush.certificate.flatness import Flaw, examine_flatness
 from karush.certificate.forward import Outlook, look_ahead
 from karush.certificate.ties import descent_across, tie_normals
 from karush.core.arrays import Floats
+from karush.core.lazy import lazy
 from karush.core.result import Certificate, SecondOrder
 from karush.core.sparse import Matrix
 
@@ -21,7 +21,7 @@ Fault = Literal["residuals", "backward_error", "saddle", "moving", "kink", "infl
 class Audit(Candidate):
     """Each check runs only if those before it pass."""
 
-    @cached_property
+    @lazy
     def fault(self) -> Fault | None:
         if not self.valid:
             return "residuals"
@@ -47,21 +47,21 @@ class Audit(Candidate):
             return self.curvature.direction
         return self.flaw.direction if self.fault in ("kink", "inflection") and self.flaw else None
 
-    @cached_property
+    @lazy
     def is_convex(self) -> bool:
         return is_proved_convex(self.problem)
 
-    @cached_property
+    @lazy
     def curvature(self) -> Curvature:
         return examine_curvature(self, self.is_convex) if self.is_stationary else Curvature()
 
-    @cached_property
+    @lazy
     def outlook(self) -> Outlook:
         if not self.is_stationary or self.curvature.direction is not None:
             return Outlook()
         return look_ahead(self, self.curvature.face, self.is_convex)
 
-    @cached_property
+    @lazy
     def flaw(self) -> Flaw | None:
         if self._ties is not None and (flaw := descent_across(self, self._ties)):
             return flaw
@@ -69,7 +69,7 @@ class Audit(Candidate):
             return None
         return examine_flatness(self, self.outlook)
 
-    @cached_property
+    @lazy
     def second_order(self) -> SecondOrder:
         found = self.curvature.second_order
         if found in ("violated", "unchecked"):
@@ -77,7 +77,7 @@ class Audit(Candidate):
         is_strict = self.outlook.isolated and self.fault is None and self._ties is None
         return "sufficient" if is_strict else "necessary"
 
-    @cached_property
+    @lazy
     def _ties(self) -> Matrix | None:
         return tie_normals(self, self.accuracy.tolerance)
 

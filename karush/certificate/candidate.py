@@ -1,7 +1,5 @@
 """A point with its multipliers, and what the problem alone says of it to first order."""
 
-from functools import cached_property
-
 import numpy as np
 
 from karush.certificate.activity import Activity, find_activity
@@ -9,8 +7,9 @@ from karush.certificate.backward import weigh
 from karush.certificate.neighbourhood import Neighbourhood, neighbourhood
 from karush.certificate.residuals import residuals
 from karush.certificate.units import natural_units, objective_constant
-from karush.core.arrays import Floats, Mask, kernel, largest
+from karush.core.arrays import Floats, Mask, kernel, largest, largest_share, total_size
 from karush.core.iterate import Accuracy, Iterate
+from karush.core.lazy import lazy
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
 from karush.core.tolerances import SUM_ROUNDING
@@ -64,10 +63,10 @@ class Candidate:
             return violation <= SUM_ROUNDING and self.natural_violation <= tolerance
         return violation <= tolerance or self.accuracy.absolute
 
-    @cached_property
+    @lazy
     def extent(self) -> float:
         """How many times its natural size the furthest variable is."""
-        return largest(self.x / self.units.variables)
+        return largest_share(self.x, self.units.variables)
 
     @property
     def is_running_away(self) -> bool:
@@ -84,7 +83,7 @@ class Candidate:
         problem, rows = self.problem, self.evaluation.rows
         return largest((rows - rows.clip(problem.row_lower, problem.row_upper)) / self.units.rows)
 
-    @cached_property
+    @lazy
     def around(self) -> Neighbourhood:
         return self.around_with(self.hessian)
 
@@ -95,7 +94,7 @@ class Candidate:
             cancelled = functions.hessian(self.x, 0.0, _unevenly(self.y))
         return neighbourhood(self.point, self.evaluation, hessian, cancelled, self.units)
 
-    @cached_property
+    @lazy
     def activity(self) -> Activity:
         tolerance = self.accuracy.tolerance
         return find_activity(self.problem, self.point, self.evaluation, self.around, tolerance)
@@ -104,7 +103,7 @@ class Candidate:
     def supported(self) -> Mask:
         return self.activity.supported
 
-    @cached_property
+    @lazy
     def objective_terms(self) -> float:
         """The size of the terms that the objective sums here, bar its constant."""
         functions = self.problem.functions
@@ -112,22 +111,28 @@ class Candidate:
             return abs(self.objective - objective_constant(self.problem))
         graph, root = functions.tape.graph, len(functions.tape.degrees) - functions.tape.roots
         edges = slice(graph.offsets[root], graph.offsets[root + 1])
-        values = functions.node_values(self.x)[graph.operands[edges]]
-        return float(np.abs(graph.weights[edges]) @ np.abs(values))
+        values = functions.node_values(self.x).take(graph.operands[edges])
+        return total_size(graph.weights[edges] * values)
 
-    @cached_property
+    @lazy
     def noise(self) -> float:
         """How far rounding may move the Lagrangian's value near this point."""
         terms = abs(self.objective) + self.objective_terms
         return SUM_ROUNDING * (terms + float(self.around.forces @ np.abs(self.x)))
 
-    @cached_property
+    @lazy
     def margin(self) -> float:
         """By how much another point's objective must differ to be truly better or worse."""
         size = min(abs(self.objective), abs(self.objective - objective_constant(self.problem)))
         usual = min(self.units.objective, float(self.around.forces @ self.around.lengths))
         margin = self.accuracy.tolerance * (size + _LEAST_SHARE * usual) + self.noise
         return margin if np.isfinite(margin) else 0.0
+
+    def is_clearly_above(self, objective: float) -> bool:
+        """Whether another objective is lower by more than the margin."""
+        excess, constant = self.objective - objective, objective_constant(self.problem)
+        size = min(abs(self.objective), abs(self.objective - constant))
+        return excess > self.accuracy.tolerance * size and excess > self.margin
 
     def rise_at(self, x: Floats) -> float:
         """The change in the Lagrangian from here to x, with the multipliers as they are."""

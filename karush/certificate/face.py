@@ -1,6 +1,5 @@
 """The directions that keep a set of constraints and bounds at their sides, examined by inertia."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from karush.certificate.independence import has_independent_rows, row_norms
 from karush.certificate.neighbourhood import Neighbourhood
 from karush.core.arrays import Floats, Indices, Mask, kernel, largest
+from karush.core.lazy import lazy
 from karush.core.sparse import Arrays, Matrix, Pattern, select
 from karush.linalg.kkt import KktSystem
 
@@ -44,20 +44,20 @@ class Face:
         self.largest_curvature, self._least, self._flat_columns = figures
         self._level: float | None = None
 
-    @cached_property
+    @lazy
     def system(self) -> KktSystem:
         """It suits any face of the same problem with the same `held`."""
         equalities = None if self._convex else np.ones(self.rows, np.bool_)
         return KktSystem(self._hessian.pattern, self._jacobian.pattern, equalities, pivot_floor=0.0)
 
-    @cached_property
+    @lazy
     def independent(self) -> bool:
         """Whether the gradients of all that is held are linearly independent."""
         if self.rows == 0 or self.rows > self.columns:
             return self.rows == 0
         pattern, values = self._jacobian
-        stretch = (self._around.lengths / self._around.scale)[self.free]
-        return has_independent_rows(Matrix(pattern, values * stretch[pattern.indices]))
+        stretch = (self._around.lengths / self._around.scale).take(self.free)
+        return has_independent_rows(Matrix(pattern, values * stretch.take(pattern.indices)))
 
     def curves_above(self, level: float) -> bool:
         """Whether curvature on the face exceeds `level` in every direction."""

@@ -80,7 +80,7 @@ def _is_steady(here: Candidate, step: Floats, size: float) -> bool:
     problem = here.problem
     if problem.functions.is_quadratic or size <= SOLVE_ROUNDING:
         return True
-    curvature = abs(step @ here.hessian.symmetric_times(step))
+    curvature = abs(step.dot(here.hessian.symmetric_times(step)))
     if curvature > _THIRD_DERIVATIVE * here.units.objective * size**3:
         return True
     there = problem.lagrangian_hessian(problem.clip(here.x + step), here.y).values

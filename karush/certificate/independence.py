@@ -19,8 +19,9 @@ def has_independent_rows(matrix: Matrix) -> bool:
     rows_left, counts = np.ones(len(indptr) - 1, np.int32), np.zeros(columns, np.int32)
     if not _peel(indptr, indices, values, rows_left, counts):
         return False
-    if len(rows := indices_of(rows_left)) == 0:
+    if not np.count_nonzero(rows_left):
         return True
+    rows = indices_of(rows_left)
     (indptr, indices, columns), values = core = matrix.select(rows, indices_of(counts > 0))[0]
     if len(rows) > columns:
         return False

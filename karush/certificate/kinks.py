@@ -163,7 +163,7 @@ class Kinks:
 
 def convex_kinks(problem: Problem) -> Kinks | None:
     functions = problem.functions
-    if not isinstance(functions, TapeFunctions) or functions.tape.present().isdisjoint(_FUNCTIONS):
+    if not isinstance(functions, TapeFunctions) or functions.tape.present.isdisjoint(_FUNCTIONS):
         return None
     kinks = Kinks(problem, functions)
     return kinks if len(kinks.nodes) else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.certificate.backward import FLOOR
 from karush.certificate.units import Units
-from karush.core.arrays import Floats, kernel, largest
+from karush.core.arrays import Floats, kernel, largest_share
 from karush.core.problem import Evaluation
 from karush.core.sparse import Arrays, Matrix
 
@@ -33,7 +33,7 @@ class Neighbourhood(NamedTuple):
 
     def size_of(self, step: Floats) -> float:
         """The largest relative change that a step makes."""
-        return largest(step / self.lengths)
+        return largest_share(step, self.lengths)
 
 
 def neighbourhood(

@@ -4,13 +4,13 @@ The terms of a sum are of one size with it, a product's size is the product of i
 and a function such as exp takes and gives numbers near 1. Starts, sides and bounds anchor the rest.
 """
 
-from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from karush.core import sparse
 from karush.core.arrays import Floats, Indices, kernel
+from karush.core.lazy import lazy
 from karush.core.problem import Problem, QuadraticFunctions, Sides
 from karush.expression import Operator, TapeFunctions
 from karush.expression.bare import wide
@@ -36,7 +36,7 @@ class Units:
     def __init__(self, variables: Floats, rows: Floats, objective: float) -> None:
         self.variables, self.rows, self.objective = variables, rows, objective
 
-    @cached_property
+    @lazy
     def prices(self) -> Floats:
         """The size of each row's multiplier."""
         return self.objective / self.rows
@@ -48,8 +48,9 @@ _known: WeakKeyDictionary[Problem, Units] = WeakKeyDictionary()
 def natural_units(problem: Problem) -> Units:
     """They depend on the problem alone, and change with its units as its own numbers do."""
     if (units := _known.get(problem)) is None:
-        sizes, m = np.exp2(_logarithms(problem).clip(-_WIDEST, _WIDEST)), problem.m
-        units = Units(sizes[: problem.n].copy(), sizes[len(sizes) - m :].copy(), sizes.item(-m - 1))
+        logs, m = _logarithms(problem), problem.m
+        outputs = _sizes(logs[len(logs) - m - 1 :])
+        units = Units(_sizes(logs[: problem.n]), outputs[1:], outputs.item(0))
         _known[problem] = units
     return units
 
@@ -79,6 +80,14 @@ def _logarithms(problem: Problem) -> Floats:
         count = _relate_entries(relations, gradient, jacobian.arrays, hessian.arrays)
     count = _anchor(relations, count, size, problem.start, problem.sides)
     return fitted_logarithms(relations, count, size)
+
+
+@kernel
+def _sizes(logarithms: Floats) -> Floats:
+    sizes = np.empty(len(logarithms))
+    for i in range(len(sizes)):
+        sizes[i] = np.exp2(min(max(logarithms[i], -_WIDEST), _WIDEST))
+    return sizes
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import dasum
 
 from karush.core.kernel_cache import cached
 
@@ -31,3 +32,20 @@ def largest(values: Floats) -> float:
             return np.nan
         result = max(result, abs(value))
     return result
+
+
+@kernel
+def largest_share(values: Floats, sizes: Floats) -> float:
+    """`largest(values / sizes)`."""
+    result = 0.0
+    for i in range(len(values)):
+        share = abs(values[i] / sizes[i])
+        if np.isnan(share):
+            return np.nan
+        result = max(result, share)
+    return result
+
+
+def total_size(values: Floats) -> float:
+    """The ℓ1 norm."""
+    return float(dasum(values)) if len(values) else 0.0

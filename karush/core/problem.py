@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from math import isfinite
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from karush.core.arrays import Floats, Mask, kernel
+from karush.core.arrays import Floats, Mask, kernel, largest
 from karush.core.discrete import Discrete
 from karush.core.hints import Hints
+from karush.core.lazy import lazy
 from karush.core.names import Names
 from karush.core.sparse import Matrix, Pattern
 
@@ -88,11 +89,11 @@ class Problem:
         self.lower, self.upper = _sides(self.lower, self.upper)
         self.row_lower, self.row_upper = _sides(self.row_lower, self.row_upper)
 
-    @property
+    @lazy
     def n(self) -> int:
         return len(self.lower)
 
-    @property
+    @lazy
     def m(self) -> int:
         return len(self.row_lower)
 
@@ -125,7 +126,7 @@ class Problem:
         """The lower triangle of ∇²(f − yᵀc), for shadow prices y."""
         return Matrix(self.functions.hessian_pattern, self.functions.hessian(x, 1.0, -y))
 
-    @cached_property
+    @lazy
     def quadratic(self) -> "QuadraticProblem | None":
         """The same problem as matrices, if it is an LP or a QP. Row constants move to the sides."""
         if isinstance(self, QuadraticProblem):
@@ -135,7 +136,7 @@ class Problem:
         origin = np.zeros(self.n)
         constant, offsets, q, A = self.evaluate(origin)
         P = self.lagrangian_hessian(origin, np.zeros(self.m))
-        if not np.isfinite(constant + offsets.sum() + q.sum() + A.values.sum() + P.values.sum()):
+        if not isfinite(constant + sum(map(largest, (offsets, q, A.values, P.values)))):
             return None
         parts = {part.name: getattr(self, part.name) for part in fields(self)}
         parts["functions"] = QuadraticFunctions(P, q, constant, A)
@@ -192,7 +193,7 @@ class QuadraticProblem(Problem):
     def evaluate(self, x: Floats) -> Evaluation:
         return self.functions.evaluate(x)
 
-    @cached_property
+    @lazy
     def is_linear(self) -> bool:
         return not self.functions.P.values.any()
 

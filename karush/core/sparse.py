@@ -79,7 +79,7 @@ class Matrix(NamedTuple):
 
     def dense(self) -> Floats:
         result = np.zeros((self.pattern.rows, self.pattern.columns))
-        result[self.pattern.entry_rows(), self.pattern.indices] = self.values
+        _spread(*self.arrays, result)
         return result
 
     def symmetric_dense(self) -> Floats:
@@ -100,6 +100,13 @@ def _entry_rows(indptr: Indices) -> Indices:
         for entry in range(indptr[row], indptr[row + 1]):
             rows[entry] = row
     return rows
+
+
+@kernel
+def _spread(indptr: Indices, indices: Indices, values: Floats, full: Floats) -> None:
+    for row in range(len(indptr) - 1):
+        for entry in range(indptr[row], indptr[row + 1]):
+            full[row, indices[entry]] = values[entry]
 
 
 @kernel

@@ -1,6 +1,5 @@
 """The terms in which a method sees the problem: no fixed variables, and numbers near 1."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from karush.certificate.candidate import Candidate
 from karush.certificate.pinned import FREE, Pins
 from karush.certificate.units import Units, natural_units, objective_constant
 from karush.core.arrays import Floats, kernel
+from karush.core.lazy import lazy
 from karush.core.problem import Problem
 from karush.expression.squares import squares_and_slopes
 from karush.reformulations.base import Chain, Reformulation
@@ -42,7 +42,7 @@ class Frames:
         # With nothing left to move there would be no problem to give a method.
         self._pins = pins if pins is not None and (pins.causes == FREE).any() else None
 
-    @cached_property
+    @lazy
     def is_well_scaled(self) -> bool:
         units = self._natural
         return (
@@ -69,25 +69,25 @@ class Frames:
             return sizes[0]
         return np.ones(self._problem.n) if self.is_well_scaled else self._natural.variables
 
-    @cached_property
+    @lazy
     def submitted(self) -> Frame:
         return Frame(Chain(self._problem), self._natural)
 
-    @cached_property
+    @lazy
     def typed(self) -> Frame:
         return Frame(Chain(self._problem, self._reduction), self._natural)
 
-    @cached_property
+    @lazy
     def natural(self) -> Frame:
         return self._scaled(self._natural)
 
-    @cached_property
+    @lazy
     def constraints_only(self) -> Frame:
         natural = self._natural
         way = self._scaled(Units(natural.variables, natural.rows, _WEIGHTLESS * natural.objective))
         return Frame(way.way, natural)
 
-    @cached_property
+    @lazy
     def lifted(self) -> Frame:
         """For a sum of squares."""
         squares = squares_and_slopes(self._problem.functions)
@@ -116,7 +116,7 @@ class Frames:
         rows = np.where((widths > 0) & (widths < np.inf), widths / counts, before.rows)
         return self._scaled(Units(lengths, rows, objective))
 
-    @cached_property
+    @lazy
     def _reduction(self) -> list[Reformulation]:
         links: list[Reformulation] = []
         if abs(objective_constant(self._problem)) > _LARGE_CONSTANT * self._natural.objective:

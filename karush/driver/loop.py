@@ -77,10 +77,8 @@ class Driver:
         way, limit = frame.way, self._options.max_iterations
         if limit is None:
             limit = self.iteration + 1 + settings.iteration_limit
-        accuracy, first = (
-            self.accuracy._replace(tolerance=aim * self.accuracy.tolerance),
-            way.forward(start),
-        )
+        accuracy = Accuracy(aim * self.accuracy.tolerance, self.accuracy.absolute)
+        first = way.forward(start)
         method = iterates(way.problem, first, settings, accuracy)
         run = _Run(self, name_of(settings), frame, Progress(first, self.accuracy), aim < 1)
         try:

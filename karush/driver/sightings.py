@@ -33,7 +33,7 @@ class Sightings:
     def better_than(self, answer: Audit) -> Audit | None:
         """A feasible point that was seen, if its objective is clearly lower."""
         problem, lowest = self._problem, self.lowest
-        if lowest is None or not self._objective < answer.objective - answer.margin:
+        if lowest is None or not answer.is_clearly_above(self._objective):
             return None
         other = Audit(problem, lowest.x, lowest.y, lowest.z, self._accuracy)
         return other if other.balance.primal <= _EXACTLY_FEASIBLE and beats(other, answer) else None

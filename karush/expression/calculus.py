@@ -8,7 +8,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, Indices
 from karush.expression.bare import bare_kernel, helper, spliced, wide
-from karush.expression.graph import Graph
+from karush.expression.graph import Graph, Sliced
 from karush.expression.operators import CURVATURES, IS_POOL, Operator
 from karush.expression.rules import fixed_power
 
@@ -140,7 +140,7 @@ def _condition(operator: int, operands: Indices, values: Floats) -> float:
 
 @bare_kernel
 def sweep(
-    graph: Graph, runs: Indices, values: Floats, partials: Floats, curvatures: Floats
+    graph: Sliced, runs: Indices, values: Floats, partials: Floats, curvatures: Floats
 ) -> None:
     """Give each node its value, each edge its partial derivative, and fill `curvatures` in order.
 
@@ -215,5 +215,5 @@ def evaluate(operator: Operator, table: Floats) -> Floats:
     operators, operands = np.full(nodes, operator, np.int32), np.arange(n, dtype=np.int32)
     graph = Graph(n, operators, values, offsets, operands, partials)
     if count:
-        sweep(graph, np.array([[n, nodes]], np.int32), values, partials, np.empty(3 * count + n))
+        sweep(graph[:], np.array([[n, nodes]], np.int32), values, partials, np.empty(3 * count + n))
     return values[n:]

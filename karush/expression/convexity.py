@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from karush.core.arrays import Floats, Indices
 from karush.core.problem import Problem
-from karush.core.sparse import Matrix, Pattern
+from karush.core.sparse import Matrix, Pattern, indices_of
 from karush.expression.functions import TapeFunctions
 from karush.expression.operators import Operator
 from karush.expression.pressure import BOTH, DOWN, UP, pressures
@@ -26,9 +26,9 @@ def condition_for_convexity(problem: Problem) -> Matrix | None:
         return None
     tape = functions.tape
     graph, degrees, found = tape.graph, tape.degrees, pressures(problem, tape)
-    if (found.wrong & (degrees > 2)).any() and tape.present().isdisjoint(_ROOTS):
+    if (found.wrong & (degrees > 2)).any() and tape.present.isdisjoint(_ROOTS):
         return None
-    if not found.wrong.any() and tape.present().isdisjoint({*_ROOTS, Operator.DIVIDE}):
+    if not found.wrong.any() and tape.present.isdisjoint({*_ROOTS, Operator.DIVIDE}):
         return _NOTHING
     bases = graph.first_operands(tape.nodes_of(Operator.SQUARE))
     if ((found.on[bases] == BOTH) & (degrees[bases] > 1)).any():
@@ -93,38 +93,59 @@ def _forms(functions: TapeFunctions, owners: Indices, signs: Floats, whole: int)
         TapeFunctions(linear, roots[0], roots[1:], functions.limits),
         np.zeros(linear.variables),
     )
-    pattern, constants = flat.jacobian_pattern, flat.values(origin)[1]
-    table = sp.csr_array(
-        (flat.derivatives(origin)[1], pattern.indices, pattern.indptr),
-        (len(constants), linear.variables),
-    )
-    one = sp.csr_array(([1.0], ([0], [n])), shape=(1, n + 1))
-    affine = sp.vstack([sp.hstack([table[:, :n], constants[:, None]]), one], "csr")
+    table = Matrix(flat.jacobian_pattern, flat.derivatives(origin)[1])
+    affine, count = _with_constants(table, n, flat.values(origin)[1]), len(owners)
 
-    terms, firsts = table[: len(owners), n:].tocoo(), np.arange(whole)
-    blocks, weights = np.r_[terms.row, firsts], np.r_[terms.data * signs[terms.row], np.ones(whole)]
-    left = affine[np.r_[len(owners) + places[terms.col], firsts]]
-    right = affine[
-        np.r_[len(owners) + places[len(products) + terms.col], np.full(whole, len(constants))]
-    ]
-    if np.diff(left.indptr).astype(float) @ np.diff(right.indptr) > 10 * functions.limits.nodes:
+    # Each term is a weight times the product of two rows of `affine`, whose last row is 1.
+    terms = table.select(_up_to(count), n + _up_to(len(products)))[0]
+    rows, columns, firsts = terms.pattern.entry_rows(), terms.pattern.indices, _up_to(whole)
+    blocks = np.concatenate((rows, firsts))
+    weights = np.concatenate((terms.values * signs[rows], np.ones(whole)))
+    lefts = np.concatenate((count + places[columns], firsts))
+    rights = np.append(count + places[len(products) + columns], [table.pattern.rows] * whole)
+    left, right = (
+        affine.select(each.astype(np.int32), _up_to(n + 1))[0] for each in (lefts, rights)
+    )
+    lengths = np.diff(left.pattern.indptr), np.diff(right.pattern.indptr)
+    if lengths[0].astype(float) @ lengths[1] > 10 * functions.limits.nodes:
         return None
+    left = Matrix(left.pattern, left.values * weights.repeat(lengths[0]))
+    return _block_diagonal(left, right, blocks, whole)
+
+
+def _up_to(count: int) -> Indices:
+    return np.arange(count, dtype=np.int32)
+
+
+def _with_constants(table: Matrix, n: int, constants: Floats) -> Matrix:
+    """The first n columns and then the constants, with a last row that is the constant 1."""
+    (indptr, indices, _), values = table.select(_up_to(len(constants)), _up_to(n))[0]
+    constants, ends = np.append(constants, 1.0), np.append(indptr[1:], len(values))
+    is_kept = constants != 0
+    indptr = np.append(0, ends + is_kept.cumsum()).astype(np.int32)
+    pattern = Pattern(indptr, np.insert(indices, ends[is_kept], n), n + 1)
+    return Matrix(pattern, np.insert(values, ends[is_kept], constants[is_kept]))
+
+
+def _block_diagonal(left: Matrix, right: Matrix, blocks: Indices, whole: int) -> Matrix | None:
+    """The lower triangle of LᵀR + RᵀL, where each block of rows has columns of its own. Only the
+    first `whole` blocks keep their last column."""
+    width = left.pattern.columns
     keys = [
-        np.repeat(blocks.astype(np.int64), np.diff(each.indptr)) * (n + 1) + each.indices
+        blocks[each.pattern.entry_rows()] * np.int64(width) + each.pattern.indices
         for each in (left, right)
     ]
     used, columns = np.unique(np.concatenate(keys), return_inverse=True)
-    left, right = (
-        sp.csr_array((each.data, part, each.indptr), (len(blocks), len(used)))
-        for each, part in zip((left, right), np.split(columns, [left.nnz]), strict=True)
-    )
-    kept = np.flatnonzero((used % (n + 1) < n) | (used // (n + 1) < whole))
-    half = left[:, kept].T @ (sp.diags_array(weights) @ right[:, kept])
-    lower = sp.csr_array(sp.tril(half + half.T))
-    lower.sum_duplicates()
-    if not np.isfinite(lower.data).all():
-        return None
-    return Matrix(
-        Pattern(lower.indptr.astype(np.int32), lower.indices.astype(np.int32), len(kept)),
-        lower.data,
-    )
+    first, second = np.split(columns, [len(left.values)])
+    shape = len(used), len(blocks)
+    half = (
+        sp.csc_array((left.values, first, left.pattern.indptr), shape)
+        @ sp.csr_array((right.values, second, right.pattern.indptr), shape[::-1])
+    ).tocoo()
+    places = np.maximum(half.row, half.col), np.minimum(half.row, half.col)
+    values = np.where(half.row == half.col, 2 * half.data, half.data)
+    lower = sp.csr_array((values, places), (len(used), len(used)))
+    kept = indices_of((used % width < width - 1) | (used // width < whole))
+    pattern = Pattern(lower.indptr.astype(np.int32), lower.indices.astype(np.int32), len(used))
+    form = Matrix(pattern, lower.data).select(kept, kept)[0]
+    return form if np.isfinite(form.values).all() else None

@@ -31,7 +31,7 @@ def folded(graph: Graph, roots: Indices, sense: int) -> Graph:
     fixed, runs = np.zeros(len(operators), np.bool_), np.empty((len(operators), 2), np.int32)
     count = _check(copy, nodes, fixed, runs)
     if count:
-        sweep(copy, runs[:count], constants, weights, np.empty(3 * count + edges))
+        sweep(copy[:], runs[:count], constants, weights, np.empty(3 * count + edges))
     _linearise(copy, fixed)
     return copy
 

@@ -1,6 +1,5 @@
 """A graph's objective and rows, with exact sparse derivatives."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from karush.core.arrays import Floats, Indices, Mask
 from karush.core.interrupts import checkpoint
+from karush.core.lazy import lazy
 from karush.core.limits import Limits
 from karush.core.sparse import Pattern
 from karush.expression.bare import bare_kernel
@@ -20,8 +20,6 @@ from karush.expression.operators import Operator
 from karush.expression.rows import Rows
 from karush.expression.steps import run_constant_steps, run_steps
 from karush.expression.tape import make_tape
-
-_NOTHING = np.zeros(0)
 
 
 class TapeFunctions:
@@ -44,12 +42,11 @@ class TapeFunctions:
         self._gradients = gradients = plan_gradients(tape, limits)
         plan = gradients.rows
         self.jacobian_pattern, self._jacobian = plan.pattern(gradients.first_root + 1, m, n)
-        self._gradient = slice(plan.starts.item(gradients.first_root), self._jacobian.start)
+        self._gradient = plan.starts.item(gradients.first_root), self._jacobian.start
         self.linear_rows: Mask = tape.degrees[len(tape.degrees) - m :] <= 1
-        self.is_quadratic = bool(
-            tape.degrees[-m - 1] <= 2 and np.count_nonzero(self.linear_rows) == m
-        )
-        self.has_kinks = bool(tape.graph.operators.max() >= Operator.ABS)
+        self._slopes_vary = np.count_nonzero(self.linear_rows) < m
+        self.is_quadratic = not self._slopes_vary and tape.degrees.item(-m - 1) <= 2
+        self.has_kinks = max(tape.present) >= Operator.ABS
 
         slots, varies = np.zeros(plan.end), np.zeros(plan.end, np.bool_)
         partials, curvatures = gradients.partials, gradients.curvatures
@@ -61,7 +58,11 @@ class TapeFunctions:
 
         self._values = values = np.zeros(len(tape.degrees))
         self._x, self._rows = values[:n], values[len(values) - m :]
-        self._has_values = self._has_derivatives = False
+        # The latest point, bit for bit, and what is known there.
+        self._point: bytes | None = None
+        self._found: tuple[float, Floats]
+        self._derived: tuple[Floats, Floats] | None = None
+        self._slopes: Floats | None = None
         self._use(slots)
 
     @property
@@ -69,34 +70,38 @@ class TapeFunctions:
         return self._second.pattern
 
     def values(self, x: Floats) -> tuple[float, Floats]:
-        self._move_to(x)
-        return self._values.item(-self.tape.roots), self._rows.copy()
+        if (point := x.tobytes()) != self._point:
+            if len(x) != len(self._x):
+                raise ValueError("The point has the wrong number of variables.")
+            self._x[:] = x
+            sweep(*self._sweep)
+            self._found = self._values.item(-self.tape.roots), self._rows.copy()
+            self._point, self._derived = point, None
+        return self._found
 
     def node_values(self, x: Floats) -> Floats:
         """The value of each node of the tape."""
-        self._move_to(x)
+        self.values(x)
         return self._values.copy()
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
-        self._differentiate(x)
-        gradient = np.zeros(len(x))
-        _scatter(*self._gradient_entries, gradient)
-        return gradient, self._slopes.copy()
+        self.values(x)
+        if self._derived is None:
+            gradient = np.zeros(len(x))
+            _differentiate(*self._first.arrays, self._slots, *self._gradient, gradient)
+            if self._slopes is None or self._slopes_vary:
+                self._slopes = self._slots[self._jacobian].copy()
+            self._derived = gradient, self._slopes
+        return self._derived
 
     def hessian(self, x: Floats, objective_weight: float, row_weights: Floats) -> Floats:
         stage, _, entries, weights = self._second
-        self._differentiate(x)
-        # The constant part was worked out for an objective weight of 1 and no rows.
-        _run(
-            *stage.arrays,
-            self._slots,
-            float(objective_weight),
-            weights,
-            np.ascontiguousarray(row_weights, np.float64),
-        )
+        self.derivatives(x)
+        given = np.ascontiguousarray(row_weights, np.float64)
+        _weigh(*stage.arrays, self._slots, float(objective_weight), weights, given)
         return entries.copy()
 
-    @cached_property
+    @lazy
     def _second(self) -> "_SecondOrder":
         # Planning may be interrupted, and must then leave the first derivatives as they were.
         plan, n = self._gradients.rows.fork(), len(self._x)
@@ -115,20 +120,7 @@ class TapeFunctions:
         """Cut the views once, since on a small problem that costs as much as an evaluation."""
         tape, gradients, self._slots = self.tape, self._gradients, slots
         partials, curvatures = slots[gradients.partials], slots[gradients.curvatures]
-        self._sweep = tape.graph, tape.runs, self._values, partials, curvatures
-        self._gradient_entries = slots[self._gradient], gradients.rows.columns[self._gradient]
-        self._slopes = slots[self._jacobian]
-
-    def _move_to(self, x: Floats) -> None:
-        if _load(np.ascontiguousarray(x, np.float64), self._x) or not self._has_values:
-            sweep(*self._sweep)
-            self._has_values, self._has_derivatives = True, False
-
-    def _differentiate(self, x: Floats) -> None:
-        self._move_to(x)
-        if not self._has_derivatives:
-            _run(*self._first.arrays, self._slots, 1.0, _NOTHING, _NOTHING)
-            self._has_derivatives = True
+        self._sweep = tape.graph[:], tape.runs, self._values, partials, curvatures
 
 
 class _Stage:
@@ -153,19 +145,26 @@ class _SecondOrder(NamedTuple):
 
 
 @bare_kernel
-def _load(x: Floats, stored: Floats) -> bool:
-    """Copy x, and say whether any bit of it is new."""
-    if len(x) != len(stored):
-        raise ValueError("The point has the wrong number of variables.")
-    change = np.int64(0)
-    for i in range(len(x)):
-        change |= np.float64(x[i]).view(np.int64) ^ np.float64(stored[i]).view(np.int64)
-        stored[i] = x[i]
-    return bool(change != 0)
+def _differentiate(
+    steps: Indices,
+    columns: Indices,
+    constant: Floats,
+    begin: int,
+    slots: Floats,
+    first: int,
+    stop: int,
+    gradient: Floats,
+) -> None:
+    """Take the steps, and spread the slots from `first` to `stop` over the gradient."""
+    for i in range(len(constant)):
+        slots[begin + i] = constant[i]
+    run_steps(steps, slots, columns)
+    for slot in range(first, stop):
+        gradient[columns[slot]] = slots[slot]
 
 
 @bare_kernel
-def _run(
+def _weigh(
     steps: Indices,
     columns: Indices,
     constant: Floats,
@@ -175,7 +174,7 @@ def _run(
     inputs: Floats,
     given: Floats,
 ) -> None:
-    """Start from `scale` times the constant part, copy `given` to `inputs`, and take the steps."""
+    """The constant part is for an objective weight of 1, and `inputs` takes the rows' weights."""
     if len(given) != len(inputs):
         raise ValueError("The number of weights is not that of the rows.")
     for i in range(len(constant)):
@@ -183,9 +182,3 @@ def _run(
     for i in range(len(given)):
         inputs[i] = given[i]
     run_steps(steps, slots, columns)
-
-
-@bare_kernel
-def _scatter(values: Floats, columns: Indices, result: Floats) -> None:
-    for entry in range(len(values)):
-        result[columns[entry]] = values[entry]

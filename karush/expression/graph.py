@@ -42,6 +42,8 @@ class Graph(NamedTuple):
 
 # A graph's arrays as a plain tuple, which kernels take quickly.
 Arrays = tuple[Indices, Floats, Indices, Indices, Floats]
+# The same, with the number of variables in front.
+Sliced = tuple[int, Indices, Floats, Indices, Indices, Floats]
 
 
 def empty_arrays(nodes: int, edges: int) -> Arrays:

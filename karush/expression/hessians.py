@@ -11,6 +11,7 @@ import numpy as np
 from karush.core.arrays import Indices, Mask
 from karush.expression.bare import bare_kernel
 from karush.expression.gradients import Gradients, gradient_rows, substituted
+from karush.expression.graph import Graph
 from karush.expression.hoisting import SumOfSquares, dense_sums
 from karush.expression.operators import ARITY, CURVATURES, IS_POOL, Operator
 from karush.expression.rows import Rows
@@ -40,7 +41,9 @@ def plan_hessian(tape: Tape, gradients: Gradients, varies: Mask) -> Hessian:
     terms = np.empty((2 * tape.curvatures, 3), np.int32)
     reached = np.zeros(len(operators), np.bool_)
     slots = _Slots(gradients.partials.start, gradients.curvatures.stop, first_adjoint)
-    written, used = _adjoints(tape, gradients.row_of, slots, reached, steps, terms)
+    written, used = _adjoints(
+        tape.graph, tape.roots, tape.degrees, gradients.row_of, slots, reached, steps, terms
+    )
     rows.reserve(inner + tape.curvatures)
     rows.steps.append(steps[:written])
     terms, adjoints = terms[:used], first_adjoint - variables
@@ -126,11 +129,17 @@ def _transpose(
 
 @bare_kernel
 def _adjoints(
-    tape: Tape, row_of: Indices, slots: _Slots, reached: Mask, steps: Indices, terms: Indices
+    graph: Graph,
+    roots: int,
+    degrees: Indices,
+    row_of: Indices,
+    slots: _Slots,
+    reached: Mask,
+    steps: Indices,
+    terms: Indices,
 ) -> tuple[int, int]:
     """Write the reverse sweep as steps, and D as terms."""
-    variables, operators, _, offsets, operands, _ = tape.graph
-    roots, degrees = tape.roots, tape.degrees
+    variables, operators, _, offsets, operands, _ = graph
     first_partial, curvature, first_adjoint = slots
     nodes, adjoints, two = len(operators), first_adjoint - variables, first_partial - 1
     step, term, free = 0, 0, adjoints + nodes

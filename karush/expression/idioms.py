@@ -15,18 +15,16 @@ from karush.expression.rewriting import Rewriting
 from karush.expression.tape import Tape, make_tape
 
 _LOGARITHMS = {Operator.LOG: 1.0, Operator.LOG2: LN2, Operator.LOG10: LN10}
+_SQUARES = {Operator.SQUARE, Operator.MULTIPLY}
 
 
 def with_idioms(tape: Tape, limits: Limits) -> Tape:
     search = _Search(tape, limits)
-    present = tape.present()
+    present = tape.present
     if Operator.MULTIPLY in present:
         for logarithm in present.intersection(_LOGARITHMS):
             search.entropies(Operator(logarithm))
-    if present & {Operator.SQRT, Operator.FIXED_POWER} and present & {
-        Operator.SQUARE,
-        Operator.MULTIPLY,
-    }:
+    if present & _SQUARES and _may_have_a_root(tape):
         search.norms()
     if present >= {Operator.SQUARE, Operator.NORM}:
         search.squared_norms()
@@ -35,6 +33,12 @@ def with_idioms(tape: Tape, limits: Limits) -> Tape:
     if search.copy is None:
         return tape
     return make_tape(*search.copy.finish(search.copy.ids[tape.root_nodes]), 1)
+
+
+def _may_have_a_root(tape: Tape) -> bool:
+    if Operator.FIXED_POWER in tape.present and np.count_nonzero(tape.graph.constants == 0.5):
+        return True
+    return Operator.SQRT in tape.present
 
 
 class _Sums(NamedTuple):
@@ -87,9 +91,8 @@ class _Search:
     def norms(self) -> None:
         """sqrt(c + Σ weight·u²)"""
         graph, roots = self._graph, self._tape.nodes_of(Operator.SQRT, Operator.FIXED_POWER)
-        sums = self._sums(
-            roots[(graph.operators[roots] == Operator.SQRT) | (graph.constants[roots] == 0.5)]
-        )
+        roots = roots[(graph.operators[roots] == Operator.SQRT) | (graph.constants[roots] == 0.5)]
+        sums = self._sums(roots)
         kinds = graph.operators[sums.terms]
         is_square = (kinds == Operator.SQUARE) | (kinds == Operator.MULTIPLY)
         squares = sums.terms[is_square]

@@ -25,5 +25,5 @@ def values_of(graph: Graph, nodes: Indices, x: Floats) -> Floats:
 
 def _root_values(tape: Tape, x: Floats) -> Floats:
     values = np.append(x, np.zeros(len(tape.degrees) - len(x)))
-    sweep(tape.graph, tape.runs, values, tape.graph.weights.copy(), np.empty(tape.curvatures))
+    sweep(tape.graph[:], tape.runs, values, tape.graph.weights.copy(), np.empty(tape.curvatures))
     return values[len(values) - tape.roots + 1 :]

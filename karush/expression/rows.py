@@ -1,6 +1,5 @@
 """Sparse rows made from earlier ones: their patterns now, and the steps that fill them later."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ SHORT = 4
 # Multiplications planned between two looks at the clock and the limits.
 BATCH = 20_000_000
 MOST_SLOTS = 2**31 - 1
+_SPARE_ROWS = 256
 
 
 class _Layout(NamedTuple):
@@ -41,7 +41,7 @@ class Rows:
         self.width = width
         self.count = width
         self.end = first_slot + width
-        self.starts = np.arange(first_slot, self.end + 1, dtype=np.int32)
+        self.starts = np.arange(first_slot, self.end + _SPARE_ROWS, dtype=np.int32)
         self.columns = np.empty(2 * self.end + 1024, np.int32)
         self.columns[first_slot : self.end] = np.arange(width, dtype=np.int32)
         self.steps: list[Indices] = []
@@ -51,13 +51,14 @@ class Rows:
 
     def fork(self) -> "Rows":
         """A plan that goes on from this one, and leaves it as it is."""
-        other = copy.copy(self)
+        other = object.__new__(Rows)
+        vars(other).update(vars(self))
         other.steps, other._places = [], np.zeros(self.width, np.int32)
         return other
 
     def reserve(self, slots: int) -> None:
         """Pass over some slots, as one row without columns."""
-        self.starts = np.concatenate((self.starts[: self.count + 1], self.starts[:1]))
+        self._make_room(1)
         self.count += 1
         self.end += slots
         self.starts[self.count] = self.end
@@ -69,7 +70,7 @@ class Rows:
         """
         first, begin, count = self.count, self.end, len(targets)
         links = np.empty(count + len(terms), np.int32)
-        self.starts = np.concatenate((self.starts[: first + 1], links[:count]))
+        self._make_room(count)
         steps = np.empty((SHORT * len(terms) + count, 4), np.int32)
         done = 0
         while done < count:
@@ -98,6 +99,11 @@ class Rows:
         starts = self.starts[first : first + count + 1]
         slots = slice(starts.item(0), starts.item(-1))
         return Pattern(starts - starts[0], self.columns[slots].copy(), columns), slots
+
+    def _make_room(self, rows: int) -> None:
+        if self.count + rows >= len(self.starts):
+            more = np.empty(rows + _SPARE_ROWS, np.int32)
+            self.starts = np.concatenate((self.starts[: self.count + 1], more))
 
     def _grow(self) -> None:
         old, self.columns = self.columns, np.empty(2 * (self.end + self.width), np.int32)

@@ -1,12 +1,12 @@
 """Recognises an objective that is a sum of squares, and gives its residuals as functions."""
 
-from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from karush.core.arrays import Floats, Indices, kernel
+from karush.core.lazy import lazy
 from karush.expression.functions import TapeFunctions
 from karush.expression.graph import Arrays, GraphBuilder
 from karush.expression.operators import Operator
@@ -27,12 +27,12 @@ class Squares:
         self.constant: float = self._tape.graph.constants.item(-self._tape.roots)
         self.is_pure = not len(linear.nodes)
 
-    @cached_property
+    @lazy
     def is_linear(self) -> bool:
         """Whether every residual is."""
         return bool(self._tape.degrees[self._squared.nodes].max() <= 1)
 
-    @cached_property
+    @lazy
     def functions(self) -> TapeFunctions:
         """The linear terms as objective, and as rows the residuals and then the problem's own."""
         builder, residuals, rest, rows = self._copy(extra=0)

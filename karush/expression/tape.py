@@ -22,14 +22,11 @@ class Tape(NamedTuple):
     runs: Indices  # ranges of nodes that have one operator
     varying_edges: Mask  # whose partial derivative depends on x
     curvatures: int  # second derivatives, over all nodes
+    present: frozenset[int]  # the operators that occur, and always that of a sum
 
     @property
     def root_nodes(self) -> Indices:
         return np.arange(len(self.degrees) - self.roots, len(self.degrees), dtype=np.int32)
-
-    def present(self) -> set[int]:
-        """The operators that occur."""
-        return set(self.graph.operators[self.runs[:, 0]].tolist())
 
     def nodes_of(self, *operators: Operator) -> Indices:
         is_wanted = np.zeros(len(Operator), np.bool_)
@@ -45,8 +42,10 @@ def make_tape(graph: Graph, roots: Indices, sense: int) -> Tape:
     order = ranks[:nodes].astype(np.uint16 if short else np.int64).argsort(kind="stable")
     ordered = empty_graph(graph.variables, nodes, edges)
     runs, varying = np.empty((nodes, 2), np.int32), np.empty(edges, np.bool_)
-    count, curvatures = _reorder(order, ranks, source, ordered, runs, varying)
-    return Tape(ordered, len(roots), degrees[order], runs[:count], varying, curvatures)
+    kinds = np.empty(nodes, np.int32)
+    count, curvatures = _reorder(order, ranks, source, ordered, runs, kinds, varying)
+    present = frozenset(kinds[:count].tolist())
+    return Tape(ordered, len(roots), degrees[order], runs[:count], varying, curvatures, present)
 
 
 @bare_kernel
@@ -56,6 +55,7 @@ def _reorder(
     source: Graph,
     target: Graph,
     runs: Indices,
+    kinds: Indices,
     varying: Mask,
 ) -> tuple[int, int]:
     """Copy the nodes in the given order. Returns the numbers of runs and of curvatures."""
@@ -74,7 +74,7 @@ def _reorder(
         curvatures += CURVATURES[operator] + IS_POOL[operator] * (end - new_offsets[new])
         if operator != Operator.VARIABLE:
             if count == 0 or operator != new_operators[new - 1]:
-                runs[count, 0] = new
+                runs[count, 0], kinds[count] = new, operator
                 count += 1
             runs[count - 1, 1] = new + 1
     return count, curvatures

@@ -33,13 +33,16 @@ class _Dense:
         U, singular, Vt, failed = dgesdd(J, full_matrices=False)
         if failed:
             raise np.linalg.LinAlgError("the singular values did not converge")
-        rank = np.count_nonzero(singular > least * singular[0])
-        self._images, self._singular, self._axes = U[:, :rank], singular[:rank], Vt[:rank]
+        self._singular, self._images, self._axes = singular, U, Vt
+        if not singular.item(-1) > least * singular.item(0):
+            rank = np.count_nonzero(singular > least * singular[0])
+            self._singular, self._images, self._axes = singular[:rank], U[:, :rank], Vt[:rank]
+        self._squares = self._singular * self._singular
 
     def step(self, r: Floats, damping: float) -> tuple[Floats, float]:
-        curvatures = self._singular * self._singular + damping
-        along = self._singular * (r @ self._images) / curvatures
-        return -along @ self._axes, float(along @ (along / curvatures))
+        curvatures = self._squares + damping if damping else self._squares
+        along = self._singular * r.dot(self._images) / curvatures
+        return -along.dot(self._axes), float(along.dot(along / curvatures))
 
 
 class _Sparse:

@@ -3,13 +3,18 @@
 import numpy as np
 
 from karush.core.arrays import Floats, Indices, Mask, kernel
-from karush.core.sparse import Pattern
-from karush.linalg.ldl import simplicial
+from karush.core.sparse import Arrays, Pattern
+from karush.linalg.ldl import dense, simplicial
 from karush.linalg.ldl.backend import Backend, Inertia
 from karush.linalg.ldl.choice import Choice, fastest_backend, stable_backend
 
-__all__ = ["Inertia", "KktSystem"]
+__all__ = ["ACCURATE", "DenseKkt", "Inertia", "KktSystem", "factor_dense", "solve_dense"]
 
+# The matrix, the row starts of its Hessian, and its factors, for kernels that work on their own.
+DenseKkt = tuple[Arrays, Indices, dense.Workspace]
+
+# A solve with a smaller residual needs no refinement.
+ACCURATE = 1e-10
 # A solve that refinement cannot bring below this residual is repeated with pivoting.
 _UNSTABLE = 1e-6
 # After this many such solves in a row, the fixed order is not tried again.
@@ -50,9 +55,9 @@ class KktSystem:
         else:
             regularised = pivoting is False and not pivot_floor
             choice = fastest_backend(self._pattern, self.n, equalities, regularised=regularised)
-        self._preferred, self.fill, self.work = choice
-        self._stable = self._preferred if self._preferred.pivots else None
-        self._backend = self._preferred
+        self._backend, self.fill, self.work = choice
+        self._stable = self._backend if self._backend.pivots else None
+        self._prefer(self._backend)
         # Of the last factorisation. A solve that falls back to pivoting may correct it.
         self.inertia = Inertia(0, 0, self.n + self.m)
         # Of the last solve, relative to its right-hand side.
@@ -67,7 +72,7 @@ class KktSystem:
         self.inertia = self._backend.factor(values)
         return self.inertia
 
-    def solve(self, rhs: Floats, tolerance: float = 1e-10, refinements: int = 8) -> Floats:
+    def solve(self, rhs: Floats, tolerance: float = ACCURATE, refinements: int = 8) -> Floats:
         """Solve with the last factorisation, and refine while that halves the residual."""
         x = self._refined(rhs, tolerance, refinements)
         if self._backend.pivots or not self._may_fall_back:
@@ -78,7 +83,7 @@ class KktSystem:
         self._failures += 1
         self.factor_with_pivoting()
         if self._failures >= _PATIENCE:
-            self._preferred = self._backend
+            self._prefer(self._backend)
         return self._refined(rhs, tolerance, refinements)
 
     def solve_once(self, rhs: Floats) -> Floats:
@@ -127,9 +132,35 @@ class KktSystem:
         self.residual = error
         return x
 
+    def _prefer(self, backend: Backend) -> None:
+        self._preferred = backend
+        # A small matrix costs less to factor than the calls around that do.
+        self.dense: DenseKkt | None = None
+        if isinstance(backend, dense.DenseLdl):
+            matrix = self._pattern.indptr, self._pattern.indices, self._values
+            self.dense = matrix, self._hessian.indptr, backend.workspace
+
     def _stable_backend(self) -> Backend:
         self._stable = self._stable or stable_backend(self._pattern)
         return self._stable
+
+
+@kernel
+def factor_dense(
+    kkt: DenseKkt, hessian: Floats, primal: Floats, jacobian: Floats, dual: Floats
+) -> tuple[int, int, int]:
+    """As `KktSystem.factor`."""
+    (indptr, indices, values), hessian_indptr, workspace = kkt
+    _assemble(indptr, hessian_indptr, hessian, primal, jacobian, dual, values)
+    return dense.factor_in(workspace, indptr, indices, values)
+
+
+@kernel
+def solve_dense(kkt: DenseKkt, rhs: Floats) -> tuple[Floats, float]:
+    """The solution without refinement, and its residual."""
+    (indptr, indices, values), _, workspace = kkt
+    x = dense.solve_in(workspace, rhs)
+    return x, _residual(indptr, indices, values, x, rhs, np.empty(len(x)))
 
 
 @kernel

@@ -38,6 +38,8 @@ class Fit(NamedTuple):
     # Half the gradient.
     slope: Floats
     column_norms: Floats
+    # The variables that the slope does not press against a bound.
+    free: Mask
     # The sum of squares, and how far rounding may move it.
     value: float
     noise: float
@@ -54,7 +56,7 @@ def levenberg_marquardt(
             f"levenberg_marquardt takes only a sum of squares with bounds, and {fault}; "
             "use auto, interior_point or sqp."
         )
-    if (fit := _linearized(squares, problem.clip(start.x))) is None:
+    if (fit := _linearized(problem, squares, problem.clip(start.x))) is None:
         raise NoValue(problem.clip(start.x))
     yield _report(problem, squares, fit, unsettled=True)
     lengths = np.maximum(np.abs(fit.x), natural_units(problem).variables * (fit.x == 0))
@@ -78,7 +80,7 @@ def levenberg_marquardt(
             x, value = _bent(squares, model, x, damping, enough)
             gain = fit.value - value
             ratio = 1.0 * (gain >= -fit.noise) if is_blind else gain / abs(predicted)
-            reached = _linearized(squares, x) if ratio > _ACCEPTED else None
+            reached = _linearized(problem, squares, x) if ratio > _ACCEPTED else None
             if reached is None or ratio < _POOR:
                 radius = (0.5 if gain > -fit.value else 0.1) * min(radius, length)
             elif ratio > _GOOD or damping == 0:
@@ -103,7 +105,7 @@ def _bent(
     A straight step soon leaves a curved valley (Transtrum and Sethna 2012).
     """
     residuals = squares.functions.values(x)[1]
-    straight, value = x, float(residuals @ residuals)
+    straight, value = x, float(residuals.dot(residuals))
     for _ in range(_CORRECTIONS):
         if (
             not enough < value < np.inf
@@ -111,7 +113,7 @@ def _bent(
         ):
             break
         residuals = squares.functions.values(trial)[1]
-        if not (lower := float(residuals @ residuals)) < value:
+        if not (lower := float(residuals.dot(residuals))) < value:
             break
         x, value = trial, lower
     return x, value
@@ -124,8 +126,8 @@ class _Model:
         self._least = least
         self._problem, self._fit, self._norms = problem, fit, norms
         pattern, values = fit.jacobian
-        self._scaled = Matrix(pattern, values / norms[pattern.indices])
-        self._free = fit.x != np.where(fit.slope > 0, problem.lower, problem.upper)
+        self._scaled = Matrix(pattern, values / norms.take(pattern.indices))
+        self._free = fit.free
         self._solver = self._restricted(self._free)
 
     def step(self, radius: float) -> tuple[Floats, float]:
@@ -139,8 +141,8 @@ class _Model:
             p, damping = _within(solver, residuals, radius)
             step = np.zeros(len(x))
             step[free] = p / self._norms[free]
-            if not np.count_nonzero(problem.clip(x + step) != x + step):
-                return x + step, damping
+            if not np.count_nonzero(problem.clip(reached := x + step) != reached):
+                return reached, damping
             wall = np.where(step > 0, problem.upper, problem.lower)
             room = np.where(step != 0, (wall - x) / step, np.inf)
             length = min(float(room.min()), 1.0)
@@ -154,7 +156,7 @@ class _Model:
 
     def decrease(self, x: Floats) -> float:
         change = self._fit.jacobian.times(x - self._fit.x)
-        return -float(change @ (2 * self._fit.residuals + change))
+        return -float(change.dot(2 * self._fit.residuals + change))
 
     def corrected(
         self, straight: Floats, x: Floats, residuals: Floats, damping: float
@@ -189,20 +191,24 @@ def _within(solver: DampedLeastSquares, residuals: Floats, radius: float) -> tup
     return p * (radius / length), damping
 
 
-def _linearized(squares: Squares, x: Floats) -> Fit | None:
+def _linearized(problem: Problem, squares: Squares, x: Floats) -> Fit | None:
     functions = squares.functions
     residuals = functions.values(x)[1]
     jacobian = Matrix(functions.jacobian_pattern, functions.derivatives(x)[1])
-    fit = Fit(x, residuals, jacobian, *_sums(x, residuals, jacobian.arrays))
+    fit = Fit(
+        x, residuals, jacobian, *_sums(x, problem.lower, problem.upper, residuals, jacobian.arrays)
+    )
     return fit if fit.value + fit.noise + largest(fit.column_norms) < np.inf else None
 
 
 def _norm(vector: Floats) -> float:
-    return math.sqrt(vector @ vector)
+    return math.sqrt(vector.dot(vector))
 
 
 @kernel
-def _sums(x: Floats, residuals: Floats, jacobian: Arrays) -> tuple[Floats, Floats, float, float]:
+def _sums(
+    x: Floats, lower: Floats, upper: Floats, residuals: Floats, jacobian: Arrays
+) -> tuple[Floats, Floats, Mask, float, float]:
     indptr, indices, entries = jacobian
     slope, norms, value, noise = np.zeros(len(x)), np.zeros(len(x)), 0.0, 0.0
     for i, residual in enumerate(residuals):
@@ -214,14 +220,15 @@ def _sums(x: Floats, residuals: Floats, jacobian: Arrays) -> tuple[Floats, Float
             terms += abs(entries[entry] * x[j])
         value += residual**2
         noise += ROUNDING * terms * (abs(residual) + ROUNDING * terms)
+    free = np.empty(len(x), np.bool_)
     for j in range(len(x)):
-        norms[j] = np.sqrt(norms[j])
-    return slope, norms, value, noise
+        norms[j], free[j] = np.sqrt(norms[j]), x[j] != (lower[j] if slope[j] > 0 else upper[j])
+    return slope, norms, free, value, noise
 
 
 def _report(problem: Problem, squares: Squares, fit: Fit, unsettled: bool) -> Iterate:
     gradient, nothing = 2 * fit.slope, np.zeros(0)
-    z = np.where(fit.x == np.where(gradient > 0, problem.lower, problem.upper), gradient, 0.0)
+    z = np.where(fit.free, 0.0, gradient)
     objective = squares.constant + fit.value
     no_rows = Matrix(problem.functions.jacobian_pattern, nothing)
     evaluation = Evaluation(objective, nothing, gradient, no_rows)

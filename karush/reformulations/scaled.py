@@ -21,12 +21,15 @@ _FIELDS = [part.name for part in fields(Problem)]
 
 
 class _Factors(NamedTuple):
-    """The unit of each multiplier, and what each entry of a derivative is multiplied by."""
+    """The units of x, the rows and the multipliers, and what the entries of each derivative are
+    multiplied by. None stands for all ones, and spares the work."""
 
+    variables: Floats | None
+    rows: Floats | None
     row_prices: Floats
-    bound_prices: Floats
-    jacobian: Floats
-    hessian: Floats
+    bound_prices: Floats | None
+    jacobian: Floats | None
+    hessian: Floats | None
 
 
 class Scaled(Reformulation):
@@ -38,39 +41,38 @@ class Scaled(Reformulation):
     def __init__(self, problem: Problem, variables: Floats, rows: Floats, objective: float) -> None:
         self.original = problem
         self.variables, self.rows, self.objective = variables, rows, objective
-        inner = problem.functions
-        patterns = inner.jacobian_pattern[:2], inner.hessian_pattern[:2]
-        self._factors = factors = _Factors(*_factors(variables, rows, float(objective), *patterns))
-        functions = _ScaledFunctions(inner, variables, rows, objective, factors)
+        self._factors = factors = _find_factors(problem.functions, variables, rows, objective)
+        functions = _ScaledFunctions(problem.functions, objective, factors)
         # Not `replace`, which would take a side that has grown vast for a missing one.
         self.problem = scaled = object.__new__(type(problem))
         vars(scaled).update({name: getattr(problem, name) for name in _FIELDS})
         scaled.functions = functions
         if isinstance(problem, QuadraticProblem):
             scaled.functions = functions.of_matrices(problem.functions)
-        scaled.start = problem.start / variables
-        scaled.lower, scaled.upper = problem.lower / variables, problem.upper / variables
-        scaled.row_lower, scaled.row_upper = problem.row_lower / rows, problem.row_upper / rows
+        if factors.variables is not None:
+            scaled.start = problem.start / variables
+            scaled.lower, scaled.upper = problem.lower / variables, problem.upper / variables
+        if factors.rows is not None:
+            scaled.row_lower, scaled.row_upper = problem.row_lower / rows, problem.row_upper / rows
 
     def forward(self, iterate: Iterate) -> Iterate:
-        x = self.problem.clip(iterate.x / self.variables)
-        y, z = iterate.y / self._factors.row_prices, iterate.z / self._factors.bound_prices
+        x = self.problem.clip(_over(iterate.x, self._factors.variables))
+        y, z = iterate.y / self._factors.row_prices, _over(iterate.z, self._factors.bound_prices)
         return Iterate(x, y, z, warm=iterate.warm)
 
     def back(self, iterate: Iterate) -> Iterate:
+        variables, rows, row_prices, bound_prices, slopes, _ = self._factors
         evaluation = None
-        if (seen := iterate.evaluation) is not None:
-            jacobian = Matrix(seen.jacobian.pattern, seen.jacobian.values / self._factors.jacobian)
-            evaluation = Evaluation(
-                seen.objective * self.objective,
-                seen.rows * self.rows,
-                seen.gradient * self._factors.bound_prices,
-                jacobian,
-            )
+        if iterate.evaluation is not None:
+            objective, values, gradient, jacobian = iterate.evaluation
+            if slopes is not None:
+                jacobian = Matrix(jacobian.pattern, jacobian.values / slopes)
+            objective, gradient = objective * self.objective, _times(gradient, bound_prices)
+            evaluation = Evaluation(objective, _times(values, rows), gradient, jacobian)
         return Iterate(
-            iterate.x * self.variables,
-            iterate.y * self._factors.row_prices,
-            iterate.z * self._factors.bound_prices,
+            _times(iterate.x, variables),
+            iterate.y * row_prices,
+            _times(iterate.z, bound_prices),
             iterate.step_norm,
             iterate.step_length,
             iterate.details,
@@ -81,34 +83,59 @@ class Scaled(Reformulation):
 
 
 class _ScaledFunctions:
-    def __init__(
-        self, inner: Functions, variables: Floats, rows: Floats, objective: float, factors: _Factors
-    ) -> None:
-        self._inner, self._factors = inner, factors
-        self._variables, self._rows, self._objective = variables, rows, objective
+    def __init__(self, inner: Functions, objective: float, factors: _Factors) -> None:
+        self._inner, self._objective, self._factors = inner, objective, factors
+        self._variables, self._rows = factors.variables, factors.rows
         self.jacobian_pattern, self.hessian_pattern = inner.jacobian_pattern, inner.hessian_pattern
         self.linear_rows, self.is_quadratic = inner.linear_rows, inner.is_quadratic
 
     def values(self, x: Floats) -> tuple[float, Floats]:
-        objective, rows = self._inner.values(x * self._variables)
-        return objective / self._objective, rows / self._rows
+        objective, rows = self._inner.values(_times(x, self._variables))
+        return objective / self._objective, _over(rows, self._rows)
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
-        gradient, jacobian = self._inner.derivatives(x * self._variables)
-        return gradient / self._factors.bound_prices, jacobian * self._factors.jacobian
+        gradient, jacobian = self._inner.derivatives(_times(x, self._variables))
+        return _over(gradient, self._factors.bound_prices), _times(jacobian, self._factors.jacobian)
 
     def hessian(self, x: Floats, objective_weight: float, row_weights: Floats) -> Floats:
-        weights = objective_weight / self._objective, row_weights / self._rows
-        return self._inner.hessian(x * self._variables, *weights) * self._factors.hessian
+        weights = objective_weight / self._objective, _over(row_weights, self._rows)
+        values = self._inner.hessian(_times(x, self._variables), *weights)
+        return _times(values, self._factors.hessian)
 
     def of_matrices(self, given: QuadraticFunctions) -> QuadraticFunctions:
         """An LP or a QP stays one."""
         return QuadraticFunctions(
-            Matrix(given.P.pattern, given.P.values * self._factors.hessian / self._objective),
-            given.q / self._factors.bound_prices,
+            Matrix(
+                given.P.pattern, _times(given.P.values, self._factors.hessian) / self._objective
+            ),
+            _over(given.q, self._factors.bound_prices),
             given.constant / self._objective,
-            Matrix(given.A.pattern, given.A.values * self._factors.jacobian),
+            Matrix(given.A.pattern, _times(given.A.values, self._factors.jacobian)),
         )
+
+
+def _times(values: Floats, factors: Floats | None) -> Floats:
+    return values if factors is None else values * factors
+
+
+def _over(values: Floats, sizes: Floats | None) -> Floats:
+    return values if sizes is None else values / sizes
+
+
+def _find_factors(inner: Functions, variables: Floats, rows: Floats, objective: float) -> _Factors:
+    patterns = inner.jacobian_pattern[:2], inner.hessian_pattern[:2]
+    row_prices, bound_prices, slopes, curvatures = _factors(
+        variables, rows, float(objective), *patterns
+    )
+    moves, weighs = np.count_nonzero(variables != 1), np.count_nonzero(rows != 1)
+    return _Factors(
+        variables if moves else None,
+        rows if weighs else None,
+        row_prices,
+        bound_prices if moves or objective != 1 else None,
+        slopes if moves or weighs else None,
+        curvatures if moves else None,
+    )
 
 
 @kernel

@@ -25,37 +25,35 @@ def dense_nanoseconds(size: int) -> float:
     return 0.012 * size**3 + 8 * size**2
 
 
+# The factors, the scale of each row, and the pivots' swaps.
+Workspace = tuple[Floats, Floats, Indices]
+
+
 class DenseLdl:
     pivots = True
 
     def __init__(self, pattern: Pattern) -> None:
         size = pattern.rows
         self._pattern = pattern
-        self._factors = np.empty(size * size)
-        self._scale = np.empty(size)
-        self._swaps = np.empty(size, np.int32)
+        self.workspace = np.empty(size * size), np.empty(size), np.empty(size, np.int32)
 
     def factor(self, values: Floats) -> Inertia:
         indptr, indices, _ = self._pattern
-        return Inertia(*_factor(indptr, indices, values, self._factors, self._scale, self._swaps))
+        return Inertia(*factor_in(self.workspace, indptr, indices, values))
 
     def solve(self, rhs: Floats) -> Floats:
-        return _solve(self._factors, self._scale, self._swaps, rhs)
+        return solve_in(self.workspace, rhs)
 
 
 @kernel
-def _factor(
-    indptr: Indices,
-    indices: Indices,
-    values: Floats,
-    factors: Floats,
-    scale: Floats,
-    swaps: Indices,
+def factor_in(
+    workspace: Workspace, indptr: Indices, indices: Indices, values: Floats
 ) -> tuple[int, int, int]:
+    factors, scale, swaps = workspace
     size = len(scale)
     if size == 0:
         return 0, 0, 0
-    work = np.empty(size * _BLOCK)
+    work = np.empty(size * _BLOCK if size > _BLOCK else 1)
     for i in range(size):
         scale[i] = 1.0
     ruiz(indptr, indices, values, scale, _SCALING_PASSES)
@@ -87,7 +85,8 @@ def _factor(
 
 
 @kernel
-def _solve(factors: Floats, scale: Floats, swaps: Indices, rhs: Floats) -> Floats:
+def solve_in(workspace: Workspace, rhs: Floats) -> Floats:
+    factors, scale, swaps = workspace
     size = len(scale)
     x = np.empty(size)
     if size == 0:

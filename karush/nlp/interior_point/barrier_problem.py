@@ -17,10 +17,12 @@ from karush.nlp.interior_point import kernels
 _NO_INTERIOR = 1e-14
 
 
-class Primal(NamedTuple):
+@dataclass(slots=True)
+class Primal:
     """A point v = (x, s) with its function values."""
 
     v: Floats
+    x: Floats
     objective: float
     rows: Floats
     barrier: float
@@ -58,9 +60,14 @@ class BarrierPoint:
     evaluation: Evaluation
     # Without the columns of fixed variables.
     jacobian: Floats
-    terms: kernels.Terms
+    sigma: Floats
+    bundle: kernels.Bundle
     bound_prices: Floats
     errors: Errors
+
+    @property
+    def terms(self) -> kernels.Terms:
+        return kernels.Terms(*self.bundle)
 
 
 class BarrierProblem:
@@ -70,7 +77,7 @@ class BarrierProblem:
         self.bounds, self.fixed, self._fixed_values, self.bound_count = _bounds(*problem.sides)
         self._pattern = self.functions.jacobian_pattern
         self._frozen_slopes: Mask | None = None
-        if self.fixed[: self.n].any():
+        if np.count_nonzero(self.fixed[: self.n]):
             pattern = self.functions.hessian_pattern
             self._frozen_slopes = self.fixed[self._pattern.indices]
             self._frozen_curvature = self.fixed[pattern.entry_rows()] | self.fixed[pattern.indices]
@@ -84,23 +91,27 @@ class BarrierProblem:
 
     def move(self, v: Floats, step: Floats, length: float) -> Primal:
         trial, barrier = kernels.move(v, step, length, self.bounds)
-        objective, rows = self.functions.values(trial[: self.n])
-        return Primal(trial, objective, rows, barrier, *kernels.violation(trial, rows))
+        objective, rows = self.functions.values(x := trial[: self.n])
+        residual, violation = kernels.violation(trial, rows) if self.m else (rows, 0.0)
+        return Primal(trial, x, objective, rows, barrier, residual, violation)
 
     def linearize(self, primal: Primal, y: Floats, z: Floats) -> BarrierPoint:
-        gradient, slopes = self.functions.derivatives(primal.v[: self.n])
-        jacobian = Matrix(self._pattern, slopes)
-        room = np.zeros(size := len(primal.v)), np.zeros(size), np.zeros(size)
-        bundle = primal.v, z, self.bounds, self.fixed, *room
-        prices, errors = kernels.linearize(bundle, y, primal.residual, gradient, *jacobian.arrays)
-        terms = kernels.Terms(*bundle)
+        gradient, slopes = self.functions.derivatives(primal.x)
+        pattern, size = self._pattern, len(primal.v)
+        sigma = np.zeros(size)
+        bundle = primal.v, z, self.bounds, self.fixed, np.zeros(size), np.zeros(size), sigma
+        prices, errors = kernels.linearize(
+            bundle, y, primal.residual, gradient, pattern.indptr, pattern.indices, slopes
+        )
+        evaluation = Evaluation(primal.objective, primal.rows, gradient, Matrix(pattern, slopes))
         if self._frozen_slopes is not None:
             slopes = np.where(self._frozen_slopes, 0.0, slopes)
-        evaluation = Evaluation(primal.objective, primal.rows, gradient, jacobian)
-        return BarrierPoint(primal, y, z, evaluation, slopes, terms, prices, Errors(*errors))
+        return BarrierPoint(
+            primal, y, z, evaluation, slopes, sigma, bundle, prices, Errors(*errors)
+        )
 
     def hessian(self, point: BarrierPoint) -> Floats:
-        values = self.functions.hessian(point.primal.v[: self.n], 1.0, -point.y)
+        values = self.functions.hessian(point.primal.x, 1.0, -point.y)
         if self._frozen_slopes is None:
             return values
         return np.where(self._frozen_curvature, 0.0, values)

@@ -74,7 +74,7 @@ class BarrierWeight:
             return None
         errors, residual = point.errors, point.primal.residual
         total, second_order = kernels.products_after(
-            point.terms[:], affine.v, affine.z, affine.primal_limit, affine.dual_limit
+            point.bundle, affine.v, affine.z, affine.primal_limit, affine.dual_limit
         )
         centering = min(1.0, total / errors.total_product) ** 3
         if newton.correction.shift:

@@ -11,6 +11,7 @@ import numpy as np
 
 from karush.core.arrays import Floats, Indices, Mask, kernel
 from karush.core.tolerances import EPSILON
+from karush.linalg import kkt
 
 # A linear term that keeps the barrier from pushing a one-sided variable to infinity (section 3.7).
 _DAMPING = 1e-5
@@ -33,6 +34,8 @@ class Terms(NamedTuple):
 
 # `Terms`, sliced whole: Numba dispatches faster on a plain tuple.
 Bundle = tuple[Floats, Floats, Floats, Mask, Floats, Floats, Floats]
+# Steps in v, y and z; their limits at the boundary (15); the barrier's slope; and two norms.
+Step = tuple[Floats, Floats, Floats, float, float, float, float, float]
 
 
 @kernel
@@ -176,8 +179,7 @@ def expand_step(
     shift: float,
     weight: float,
     correction: Floats,
-) -> tuple[Floats, Floats, Floats, float, float, float, float, float]:
-    """Steps in v, y and z; their limits at the boundary (15); the barrier's slope; two norms."""
+) -> Step:
     v, z, bounds, fixed, gradient, _, sigma = terms
     step, y_step, z_step = np.zeros(len(v)), np.empty(len(v) - n), np.zeros((2, len(v)))
     primal_limit, dual_limit, fraction = 1.0, 1.0, max(0.99, 1 - weight)
@@ -205,6 +207,36 @@ def expand_step(
                 if dual_limit * z_change < -fraction * z[side, i]:
                     dual_limit = -fraction * z[side, i] / z_change
     return step, y_step, z_step, primal_limit, dual_limit, slope, norm, relative
+
+
+@kernel
+def factor_dense(
+    system: kkt.DenseKkt,
+    hessian: Floats,
+    jacobian: Floats,
+    sigma: Floats,
+    fixed: Mask,
+    shift: float,
+    dual_shift: float,
+) -> tuple[int, int, int]:
+    primal, dual = diagonals(sigma, fixed, len(system[1]) - 1, shift, dual_shift)
+    return kkt.factor_dense(system, hessian, primal, jacobian, dual)
+
+
+@kernel
+def dense_step(
+    system: kkt.DenseKkt,
+    terms: Bundle,
+    residual: Floats,
+    shift: float,
+    weight: float,
+    correction: Floats,
+) -> tuple[Step, float]:
+    """Also gives the residual of the linear solve."""
+    rhs, full = right_side(terms, residual, shift, weight, correction)
+    solution, error = kkt.solve_dense(system, rhs)
+    n = len(rhs) - len(residual)
+    return expand_step(terms, solution, full, n, shift, weight, correction), error
 
 
 @kernel

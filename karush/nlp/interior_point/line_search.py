@@ -1,8 +1,8 @@
 """The filter line search, with second-order corrections and a watchdog (sections 2.3 to 3.2)."""
 
+from dataclasses import dataclass
 from math import inf, isfinite
 from operator import attrgetter
-from typing import NamedTuple
 
 from karush.core.tolerances import ROUNDING
 from karush.globalization.filter import Filter
@@ -19,7 +19,8 @@ _BLOCKED_STEPS_BEFORE_RESET, _RESETS = 5, 5
 _SOFT_STEPS = 10
 
 
-class Accepted(NamedTuple):
+@dataclass(slots=True)
+class Accepted:
     point: BarrierPoint
     length: float
     norm: float
@@ -64,9 +65,8 @@ class FilterLineSearch:
         self.filter.add(primal.violation, primal.merit(self._weight))
 
     def _backtrack(self, point: BarrierPoint, step: NewtonStep, length: float) -> Accepted | None:
-        current, shortest = point.primal, self._shortest(point.primal, step)
-        self._blocked = False
-        while length >= shortest or length == step.primal_limit:
+        current, self._blocked = point.primal, False
+        while length == step.primal_limit or length >= self._shortest(current, step):
             trial, full = self._form.move(current.v, step.v, length), length == step.primal_limit
             if self._accept(current, step.slope, length, trial):
                 if taken := self._take(point, step, trial, length, "full" if full else "shortened"):
@@ -176,10 +176,12 @@ class FilterLineSearch:
     ) -> Accepted | None:
         """Move the multipliers too. None if a derivative has no value at the trial point."""
         form = self._form
-        z = kernels.advance_multipliers(
-            trial.v, point.z, step.z, step.dual_limit, form.bounds, self._weight
-        )
-        reached = form.linearize(trial, point.y + length * step.y, z)
+        y, z = point.y + length * step.y if form.m else point.y, point.z
+        if form.bound_count:
+            z = kernels.advance_multipliers(
+                trial.v, z, step.z, step.dual_limit, form.bounds, self._weight
+            )
+        reached = form.linearize(trial, y, z)
         if not isfinite(reached.errors.dual):
             return None
         return Accepted(reached, length, length * step.norm, kind)

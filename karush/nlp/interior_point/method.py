@@ -76,7 +76,7 @@ def _report(
     unsettled = (gap > tolerance and weight.value > weight.least) or (
         objective_size < 1 and errors.at(0.0) > accuracy.target
     )
-    x, y, z = point.primal.v[: form.n], point.y, point.bound_prices
+    x, y, z = point.primal.x, point.y, point.bound_prices
     details: dict[str, object] = {"barrier_weight": weight.value if form.bound_count else 0.0}
     if accepted is None:
         return Iterate(x, y, z, None, None, details, point.evaluation, unsettled)

@@ -8,7 +8,7 @@ from karush.core.arrays import Floats, largest
 from karush.core.interrupts import checkpoint
 from karush.core.iterate import NoValue
 from karush.linalg.inertia_correction import InertiaCorrection
-from karush.linalg.kkt import KktSystem
+from karush.linalg.kkt import ACCURATE, Inertia, KktSystem
 from karush.nlp.interior_point import kernels
 from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem
 
@@ -45,7 +45,7 @@ class NewtonSolver:
         self._dual_shift = 0.0
         self._shift_grew = False
         self._singular_run = self._rejections = 0
-        self._has_equalities = bool(equalities.any())
+        self._has_equalities = np.count_nonzero(equalities) > 0
 
     def factor_and_step(
         self, point: BarrierPoint, weight: float, target: float
@@ -68,7 +68,7 @@ class NewtonSolver:
                     self._singular_run = self._singular_run + 1 if self._dual_shift else 0
                     return step
             elif not correction.shift and not largest(hessian) < np.inf:
-                raise NoValue(point.primal.v[: self._form.n])
+                raise NoValue(point.primal.x)
             checkpoint()
             _, negative, zero = self.system.inertia
             rows_look_dependent = self._form.m > 0 and (zero > 0 or negative <= self._form.m)
@@ -90,9 +90,16 @@ class NewtonSolver:
         correction: Floats = NO_CORRECTION,
     ) -> NewtonStep:
         """Another step from the same factorisation."""
-        terms, n, shift = point.terms[:], self._form.n, self.correction.shift
+        terms, n, shift, system = point.bundle, self._form.n, self.correction.shift, self.system
+        if system.dense:
+            step, error = kernels.dense_step(
+                system.dense, terms, residual, shift, target, correction
+            )
+            if error <= ACCURATE:
+                system.residual = error
+                return NewtonStep._make(step)
         rhs, full = kernels.right_side(terms, residual, shift, target, correction)
-        solution = self.system.solve(rhs)
+        solution = system.solve(rhs)
         return NewtonStep(*kernels.expand_step(terms, solution, full, n, shift, target, correction))
 
     def least_squares_multipliers(self, point: BarrierPoint) -> Floats | None:
@@ -105,10 +112,15 @@ class NewtonSolver:
         return y if self.system.inertia == self._wanted else None
 
     def _factor(self, point: BarrierPoint, hessian: Floats) -> bool:
-        form = self._form
-        primal, dual = kernels.diagonals(
-            point.terms.sigma, form.fixed, form.n, self.correction.shift, self._dual_shift
-        )
+        form, system, sigma = self._form, self.system, point.sigma
+        shifts = self.correction.shift, self._dual_shift
+        if system.dense and self.damping is None:
+            counts = kernels.factor_dense(
+                system.dense, hessian, point.jacobian, sigma, form.fixed, *shifts
+            )
+            system.inertia = Inertia._make(counts)
+            return counts == self._wanted
+        primal, dual = kernels.diagonals(sigma, form.fixed, form.n, *shifts)
         if self.damping is not None:
             primal += self.damping
         if self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted:

@@ -33,7 +33,7 @@ class Restoration:
         weight = BarrierWeight(self._form, first, main.weight.least, adaptive=False)
         inner = BarrierIteration(self._form, self._newton, weight, self._lift(start, weight.value))
         # Damping in x keeps the steps short where the violation is flat.
-        closeness = 1 / np.maximum(1.0, np.abs(start.primal.v[: main.form.n])) ** 2
+        closeness = 1 / np.maximum(1.0, np.abs(start.primal.x)) ** 2
         closeness = np.append(closeness, np.zeros(2 * main.form.m))
         restarts = 0
         while True:
@@ -45,7 +45,7 @@ class Restoration:
                 accepted = Accepted(inner.point, 0.0, 0.0, "restoration")
             primal = self._project(inner.point)
             main.point = self._with_multipliers(primal, start)
-            yield accepted._replace(point=main.point, kind="restoration")
+            yield Accepted(main.point, accepted.length, accepted.norm, "restoration")
             acceptable = main.line_search.filter.accepts(
                 primal.violation, primal.merit(main.weight.value)
             )

@@ -4,7 +4,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from karush.core.arrays import largest
+from karush.core.arrays import largest, total_size
 from karush.core.iterate import Iterate, NoValue
 from karush.core.problem import Problem
 from karush.nlp.interior_point.barrier_problem import BarrierPoint, BarrierProblem
@@ -54,7 +54,7 @@ def _lightness(form: BarrierProblem, point: BarrierPoint) -> float:
     """Many barrier terms would swamp a small objective, as in a finely discretised integral."""
     if not form.bound_count:
         return 1.0
-    size = abs(point.primal.objective) + float(np.abs(point.terms.gradient).sum())
+    size = abs(point.primal.objective) + total_size(point.terms.gradient)
     return max(_LIGHTEST, _OBJECTIVE_PER_BOUND * size / form.bound_count) if size else 1.0
 
 

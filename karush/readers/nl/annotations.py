@@ -34,6 +34,8 @@ class ModelNames(Names):
 
 def hints_of(suffixes: dict[str, Floats], duals: Floats, n: int) -> Hints:
     """A suffix has values for the variables, the rows and the objective, with 0 for none."""
+    if not suffixes and not np.count_nonzero(duals):
+        return Hints()
     z = sum((suffixes[name][:n] for name in _BOUND_PRICES if name in suffixes), np.zeros(n))
     prices = (duals, z) if (duals.any() or z.any()) and np.isfinite(duals.sum() + z.sum()) else None
     if _SCALING not in suffixes:
