@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate, chain, product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -130,19 +130,22 @@ class Names:
         labels = np.empty(len(chosen), object)
         for block in np.unique(blocks).tolist():
             labels[blocks == block] = self._labels_in(block, chosen[blocks == block])
-        return list(labels)
+        return cast(list[str], labels.tolist())
 
     def _labels_in(self, block: int, indices: NDArray[np.int64]) -> list[str]:
         name, shape = self.names[block], self._shape(block)
         if not shape or self._keyed(block):
             return [self.label(index) for index in indices.tolist()]
-        *outer, last = (
-            axis.tolist() for axis in np.unravel_index(indices - self._starts[block], shape)
-        )
-        heads = [f"{name}["] * len(last)
-        for axis in outer:
-            heads = [f"{head}{k}," for head, k in zip(heads, axis, strict=True)]
-        return [f"{head}{k}]" for head, k in zip(heads, last, strict=True)]
+        # Each entry then costs one concatenation, and no formatting.
+        rows, columns = np.divmod(indices - self._starts[block], shape[-1])
+        rows, row_of = np.unique(rows, return_inverse=True)
+        columns, column_of = np.unique(columns, return_inverse=True)
+        heads = [f"{name}["] * len(rows)
+        for axis in np.unravel_index(rows, shape[:-1]) if len(shape) > 1 else ():
+            heads = [f"{head}{k}," for head, k in zip(heads, axis.tolist(), strict=True)]
+        tails = [f"{k}]" for k in columns.tolist()]
+        labels = np.array(heads, object)[row_of] + np.array(tails, object)[column_of]
+        return cast(list[str], labels.tolist())
 
     def index(self, label: str) -> int | None:
         """The entry that a label names, if any."""

@@ -1,7 +1,9 @@
 """Turns a problem in any accepted form into a `Problem`."""
 
+import gc
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from karush.core.limits import Limits
 from karush.core.problem import Problem
 from karush.readers.checks import check_sides
 from karush.readers.formula import read_formulas
+from karush.readers.json_arrays import parse_with_arrays
 from karush.readers.lp import read_lp
 from karush.readers.matrices import read_qp
 from karush.readers.mps import read_mps
@@ -63,7 +66,10 @@ def _load(path: Path) -> Upload:
 
 
 def _request(content: bytes, limits: Limits) -> dict[str, Any]:
-    body = parse_json(content, limits)
+    return _as_request(parse_json(content, limits))
+
+
+def _as_request(body: Any) -> dict[str, Any]:
     if not isinstance(body, dict) or not ("problem" in body or "type" in body):
         raise InvalidProblemError(
             'A JSON file holds a request, {"problem": …}, or a problem, {"type": …}.',
@@ -75,10 +81,32 @@ def _request(content: bytes, limits: Limits) -> dict[str, Any]:
 def _read_file(upload: Upload, limits: Limits) -> Problem:
     kind, content = unpack(upload, limits)
     if kind == "json":
-        return _read_spec(_request(content, limits)["problem"], limits)
+        return _read_json(content, limits)
     if kind == "nl":
         return read_nl(content.lstrip(), limits)
     return (read_lp if kind == "lp" else read_mps)(content, limits)
+
+
+def _read_json(content: bytes, limits: Limits) -> Problem:
+    with _without_collections():
+        spec = None
+        if isinstance(body := parse_with_arrays(content, limits), dict):
+            # A fault is told of the JSON as it was written.
+            with suppress(InvalidProblemError):
+                spec = validate(_as_request(body)["problem"], data=False)
+        return _read_spec(spec or _request(content, limits)["problem"], limits)
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """The collector would go over a written-out model's objects again and again, and free none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _read_spec(given: Any, limits: Limits) -> Problem:

@@ -7,16 +7,23 @@ import orjson
 from karush.core.errors import InvalidProblemError
 from karush.core.limits import Limits
 from karush.readers import Upload, parse_json
+from karush.readers.json_arrays import parse_with_arrays
+
+_LIMITS = Limits()
 
 
 def decode(file_name: str | None, content: bytes, overrides: bytes | None) -> Any:
     """A model file, or JSON that the gateway has checked."""
     if file_name is not None:
         return Upload(file_name, content)
-    problem = orjson.loads(content)
+    problem = _checked_json(content)
     if overrides is not None:
-        problem["data"] = (problem.get("data") or {}) | orjson.loads(overrides)
+        problem["data"] = (problem.get("data") or {}) | _checked_json(overrides)
     return problem
+
+
+def _checked_json(content: bytes) -> Any:
+    return parse_with_arrays(content, _LIMITS) or orjson.loads(content)
 
 
 def decode_unread(content: bytes, overrides: bytes | None, limits: Limits) -> Any:

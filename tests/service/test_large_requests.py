@@ -18,6 +18,7 @@ from karush import InvalidProblemError, Limits
 from karush_schemas.settings import ServiceSettings
 from karush_service.intake import skim
 from karush_service.intake.checks import Checker
+from karush_service.intake.outline import is_light, outline_request, sketch_request
 from tests.harness import eventually, is_running
 from tests.service.support import LP_FILE, NEAREST, PLAIN_KEY, QUICK, ended, read, refusal, solved
 
@@ -204,3 +205,21 @@ def test_a_gzipped_body_is_held_to_the_upload_limit_and_must_be_whole(alice):
     )
     other = {"Content-Encoding": "br"}
     refusal(alice.post("/v1/jobs", content=b"?", headers=other), 415, "unsupported_media_type")
+
+
+def test_a_glance_at_a_request_of_arrays_sees_what_skimming_does():
+    problem, limits = {"type": "qp", "q": [0.5] * 2000}, ServiceSettings().limits
+    body = json.dumps({"problem": problem} | TERMS).encode()
+    sketch = sketch_request(body, limits)
+    assert (sketch, sketch["problem"].content) == (outline_request(body, limits), body)
+    assert sketch_request(body[:-1], limits) is None
+    with_a_point = {"problem": problem, "options": {"method": {"x": problem["q"]}}}
+    assert sketch_request(json.dumps(with_a_point).encode(), limits) is None
+
+
+@pytest.mark.parametrize(
+    ("entry", "count", "light"),
+    [(0.5, 100_000, True), (0, 300_000, False), ([], 50_000, False), ("x", 20_000, False)],
+)
+def test_only_a_modest_count_of_numbers_is_checked_on_the_event_loop(entry, count, light):
+    assert is_light(json.dumps({"q": [entry] * count}).encode()) == light

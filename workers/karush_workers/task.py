@@ -59,6 +59,8 @@ class Runner:
         self._store = store
         self._board = board
         self._slot = slot
+        # Freeing a large result takes milliseconds, so that waits until it is stored.
+        self._result: dict[str, Any] | None = None
         rehearse()
         with suppress(StoreUnavailableError):
             store.open()
@@ -107,6 +109,7 @@ class Runner:
         size = history.size + len(ending.result or b"")
         held, following = self._finish(job.lease, ending, history.unwritten, size)
         self._slot.stored_bytes += size
+        self._result = None
         self._slot.let_go()
         facts = {"job_id": job.lease.job_id, "owner": shown(job.owner)}
         if held:
@@ -118,7 +121,7 @@ class Runner:
 
     def _attempt(self, job: ClaimedJob, history: HistoryWriter) -> Ending:
         try:
-            result = self._solve(job, history)
+            result = self._result = self._solve(job, history)
             self._slot.solving = False
             return Ending.with_result(result)
         except InvalidProblemError as error:

@@ -49,7 +49,7 @@ class Model:
         # Shapes come before the named expressions, which may need the variables.
         self.variables = list(map(self._declaration, variables, spec.variables, fields))
         known = [each.shape for each in self.variables if each.symbol.dimensions is not None]
-        check_size(sum(math.prod(cast(list[int], shape)) for shape in known), 0, limits)
+        check_size(sum(map(math.prod, cast(list[list[int]], known))), 0, limits)
         self.expressions = list(self._expressions())
         for declaration in self.variables:
             for key in ("lower", "upper", "start"):

@@ -45,18 +45,21 @@ class Variables:
         self._declarations, self._reading, self._budget = declarations, reading, budget
         self._axes: dict[int, Axis] = {}
         self._layouts: list[Layout] = []
-        self.count = 0
+        self._starts = [0]
+        most = reading.limits.variables
         for declaration in declarations:
-            layout = self._layout(declaration)
-            room = math.prod(length or 1 for length in layout.shape)
-            checks.check_size(self.count + room, 0, reading.limits)
+            layout, first = self._layout(declaration), self._starts[-1]
+            room = math.prod(length or 1 for length in layout.shape) if layout.shape else 1
+            if first + room > most:
+                checks.check_size(first + room, 0, reading.limits)
             self._layouts.append(layout)
-            self.count += layout.size
-        end = 0
-        for declaration, layout in zip(declarations, self._layouts, strict=True):
-            first, end = end, end + layout.size
+            self._starts.append(first + (layout.size if layout.shape else 1))
+        self.count = self._starts[-1]
+        for declaration, layout, first in zip(
+            declarations, self._layouts, self._starts, strict=False
+        ):
             declaration.symbol.value = (
-                Array(Term(1.0, np.arange(first, end, dtype=np.int32)), layout)
+                Array(Term(1.0, np.arange(first, first + layout.size, dtype=np.int32)), layout)
                 if layout.shape
                 else Term(1.0, first)
             )
@@ -67,14 +70,15 @@ class Variables:
 
     def values(self, key: str) -> Floats:
         """The lower bounds, the upper bounds or the start."""
-        values, end = np.full(self.count, MISSING_VALUES[key]), 0
-        for declaration, layout in zip(self._declarations, self._layouts, strict=True):
-            first, end = end, end + layout.size
-            if (given := getattr(declaration.spec, key)) is not None:
-                is_number = type(given) is float or (type(given) is int and abs(given) < 1e308)
-                values[first:end] = given if is_number else self._block(declaration, key, layout)
-            if declaration.spec.binary and key != "start":
-                bounds = values[first:end]
+        values, starts = np.full(self.count, MISSING_VALUES[key]), self._starts
+        for place, declaration in enumerate(self._declarations):
+            spec = declaration.spec
+            if (given := getattr(spec, key)) is not None:
+                if not (type(given) is float or (type(given) is int and abs(given) < 1e308)):
+                    given = self._block(declaration, key, self._layouts[place])
+                values[starts[place] : starts[place + 1]] = given
+            if spec.binary and key != "start":
+                bounds = values[starts[place] : starts[place + 1]]
                 bounds[:] = np.maximum(bounds, 0) if key == "lower" else np.minimum(bounds, 1)
         return values
 
@@ -82,16 +86,15 @@ class Variables:
         marks = [each.spec.integer or each.spec.binary for each in self._declarations]
         if not any(marks):
             return None
-        integers = indices_of(np.repeat(marks, [layout.size for layout in self._layouts]))
+        integers = indices_of(np.repeat(marks, np.diff(self._starts)))
         return Discrete(integers) if len(integers) else None
 
     def formula_values(self, key: str) -> Iterator[tuple[slice, Number]]:
         """The places and the value of each bound that is a formula. Traced data makes it a term."""
-        end = 0
-        for declaration, layout in zip(self._declarations, self._layouts, strict=True):
-            first, end = end, end + layout.size
+        for place, declaration in enumerate(self._declarations):
             if (formula := declaration.formulas.get(key)) is not None:
-                yield slice(first, end), self._from_formula(formula, layout, MISSING_VALUES[key])
+                value = self._from_formula(formula, self._layouts[place], MISSING_VALUES[key])
+                yield slice(*self._starts[place : place + 2]), value
 
     def _block(self, declaration: Declaration, key: str, layout: Layout) -> Floats:
         given, field = getattr(declaration.spec, key), f"{declaration.field}.{key}"

@@ -5,7 +5,9 @@ evaluated for all its terms as a loop's body is. A formula that holds anything e
 is left to the parser, so what is accepted and what is said about a fault stay the same.
 """
 
+import itertools
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple, cast
 
@@ -30,7 +32,8 @@ from karush.readers.numbers import Integers
 LEAST_TEXT = 5000
 _LONGEST_TERM = 200
 _TOKEN = re.compile(
-    r"[A-Za-z_]\w*+|(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|\*\*|[<>=]=|[^ \t\r\n]", re.ASCII
+    r"[ \t\r\n]*+([A-Za-z_]\w*+|(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|\*\*|[<>=]=|[^ \t\r\n])",
+    re.ASCII,
 )
 # The kinds of token. Any other name or sign gets a further kind of its own.
 _SIGNS = ("\0", "<=", ">=", "==", "+", "-", "(", "[", ")", "]", "*", "/", "^", "**", ",")
@@ -66,9 +69,11 @@ class WrittenOut:
             return
         tokens = _TOKEN.findall("".join(map(_ended, texts)))
         checkpoint()
-        self._words = list(dict.fromkeys(tokens))
-        places = dict(zip(self._words, range(len(self._words)), strict=True))
+        places = defaultdict[str, int](
+            itertools.count().__next__
+        )  # A new word gets the next place.
         self._tokens = np.fromiter(map(places.__getitem__, tokens), np.int64, len(tokens))
+        self._words = list(places)
         self._classify()
         self._split()
         checkpoint()

@@ -60,7 +60,7 @@ class Checker:
                 given = outline_request(body, self._limits)
             else:
                 given = parse_json(body, self._limits)
-        return self._one_request(given)
+        return self.request(given)
 
     def form(self, form: Form, may_be_json: bool) -> Submission:
         """A model file is left for the worker to read. A JSON file is a whole request."""
@@ -79,7 +79,7 @@ class Checker:
             job = self._new_job(form.file, terms)
             job.file_name = form.file_name
             return Submission([job])
-        return self._one_request(request | _overridden(request, terms))
+        return self.request(request | _overridden(request, terms))
 
     def batch(self, body: bytes) -> Submission:
         with _refusing("invalid_json"):
@@ -129,7 +129,8 @@ class Checker:
         with _refusing("invalid_json", field):
             return parse_json(content, self._limits) if content.strip() else None
 
-    def _one_request(self, given: Any) -> Submission:
+    def request(self, given: Any) -> Submission:
+        """One job, parsed or outlined."""
         if isinstance(given, dict) and "type" in given and "problem" not in given:
             raise invalid("problem", 'The request is a bare problem. Wrap it: {"problem": …}.')
         request = _validate(JobRequest, given)

@@ -3,10 +3,20 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+import orjson
+
+from karush.core.errors import InvalidProblemError
 from karush.core.limits import Limits
 from karush.readers import is_zipped, parse_json, unzipped_pieces
+from karush.readers.json_arrays import ESCAPED_MARK, skeleton_of
 from karush_service.intake.skim import entries, members, pieces_of
 
+# Up to here, parsing on the event loop costs less than a fork.
+INLINE_BYTES = 32 * 1024
+# Checking this many numbers takes as long as a byte of a formula.
+_NUMBERS_FOR_A_BYTE = 4
+_GLANCED_BYTES = 32 * 1024**2
 # JSON up to this size is parsed whole.
 PARSED_BYTES = 1024**2
 # Options may hold a point, so they get more.
@@ -36,6 +46,37 @@ def outline_request(content: bytes, limits: Limits, *, may_be_bare: bool = False
     if may_be_bare and "type" in parts and "problem" not in parts:
         parts = {"problem": b""}
     return _request(parts, content, limits)
+
+
+def sketch_request(content: bytes, limits: Limits) -> dict[str, Any] | None:
+    """The outline of a large request that is nearly all arrays of numbers, at a glance.
+
+    None for any other, and for any fault, which `outline_request` can then put into words.
+    """
+    skeleton = skeleton_of(content) if len(content) <= _GLANCED_BYTES else None
+    if skeleton is None or len(skeleton.text) > INLINE_BYTES:
+        return None
+    try:
+        given = parse_json(skeleton.text, limits)
+    except InvalidProblemError:
+        return None
+    if not isinstance(given, dict) or not isinstance(given.pop("problem", None), dict):
+        return None
+    has_arrays_in_terms = ESCAPED_MARK in orjson.dumps(given)
+    return None if has_arrays_in_terms else given | {"problem": Unread(ANY_PROBLEM, content)}
+
+
+def is_light(content: bytes) -> bool:
+    """Whether parsing and checking all of it costs no more than `INLINE_BYTES` of formulas do."""
+    if is_zipped(content) or len(content) > PARSED_BYTES:
+        return False
+    if len(content) <= INLINE_BYTES:
+        return True
+    if (skeleton := skeleton_of(content)) is None:
+        return False
+    codes = np.frombuffer(content, np.uint8)
+    numbers, rows = (int(np.count_nonzero(codes == mark)) for mark in b",[")
+    return len(skeleton.text) + numbers // _NUMBERS_FOR_A_BYTE + rows <= INLINE_BYTES
 
 
 def outline_batch(content: bytes, limits: Limits, most_jobs: int) -> dict[str, Any]:

@@ -21,15 +21,13 @@ from karush_service.errors import ApiError, from_problem, invalid
 from karush_service.intake.aside import check_aside
 from karush_service.intake.body import read_body, read_form
 from karush_service.intake.checks import Checker
-from karush_service.intake.outline import PARSED_BYTES
+from karush_service.intake.outline import INLINE_BYTES, PARSED_BYTES, is_light, sketch_request
 from karush_store.jobs import Idempotency, Receipt
 from karush_store.owners import shown
 from karush_store.records import Submission
 
 log = logging.getLogger(__name__)
 
-# Up to here, parsing on the event loop costs less than a fork.
-_INLINE_BYTES = 32 * 1024
 _GZIP = b"\x1f\x8b"
 _INLINE_HASH_BYTES = 1024 * 1024
 _MOST_KEY_CHARACTERS = 255
@@ -41,6 +39,7 @@ class Intake:
 
     def __init__(self, settings: ServiceSettings) -> None:
         self._checker = Checker(settings)
+        self._limits = settings.limits
         self._forks = asyncio.Semaphore(_MOST_FORKS)
         self._shares = defaultdict[str, asyncio.Semaphore](
             partial(asyncio.Semaphore, _MOST_FORKS_OF_AN_OWNER)
@@ -51,7 +50,10 @@ class Intake:
 
     async def job(self, request: Request) -> Submission:
         body = await read_body(request, most_unzipped=PARSED_BYTES)
-        return await self._check(request, partial(self._checker.job, body), body, _is_heavy(body))
+        if len(body) > PARSED_BYTES and (sketch := sketch_request(body, self._limits)):
+            return await self._check(request, partial(self._checker.request, sketch), body, False)
+        check = partial(self._checker.job, body)
+        return await self._check(request, check, body, not is_light(body))
 
     async def batch(self, request: Request) -> Submission:
         body = await read_body(request)
@@ -64,8 +66,8 @@ class Intake:
             is_json = sniff() if _is_quick_to_sniff(form.file) else await asyncio.to_thread(sniff)
         except InvalidProblemError as error:
             raise from_problem(error, "invalid_problem", "file") from None
-        has_long_fields = len(form.options) + len(form.labels) > _INLINE_BYTES
-        heavy = has_long_fields or (is_json and _is_heavy(form.file))
+        has_long_fields = len(form.options) + len(form.labels) > INLINE_BYTES
+        heavy = has_long_fields or (is_json and not is_light(form.file))
         check = partial(self._checker.form, form, is_json)
         return await self._check(request, check, form.file, heavy)
 
@@ -85,11 +87,11 @@ class Intake:
 
 def _is_quick_to_sniff(content: bytes) -> bool:
     """Other kinds of compression than gzip may undo a whole block to show its first byte."""
-    return not is_zipped(content) or (content.startswith(_GZIP) and len(content) <= _INLINE_BYTES)
+    return not is_zipped(content) or (content.startswith(_GZIP) and len(content) <= INLINE_BYTES)
 
 
 def _is_heavy(content: bytes) -> bool:
-    return len(content) > _INLINE_BYTES or is_zipped(content)
+    return len(content) > INLINE_BYTES or is_zipped(content)
 
 
 def intake_of(request: Request) -> Intake:
