@@ -68,7 +68,11 @@ def _solve(problem: Source, method: str = "auto", **options: Any) -> None:
 
 
 def _nonlinear() -> None:
-    for problem in (_NONLINEAR, _PINNED, _FIT):
+    _solve(_NONLINEAR)
+
+
+def _special() -> None:
+    for problem in (_PINNED, _FIT):
         _solve(problem)
     _solve(_DISC, sensitivity=["r"])
 
@@ -94,11 +98,11 @@ def _classical() -> None:
 
 # Each problem is here because it reaches a kernel that the others do not. The groups begin with
 # different kernels, so that they can be compiled side by side.
-GROUPS = (_nonlinear, _files, _convex, _classical)
+GROUPS = (_nonlinear, _files, _convex, _special, _classical)
 
 
 def warm_up() -> None:
-    """Takes a minute or two the first time after an install, and about a second from then on."""
+    """Compiles for about a minute after an install, and takes about a second from then on."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if (cores or 1) > 1 and any(map(awaits_compiling, (sweep, read_segments))):
         with ThreadPoolExecutor(cores) as pool:
@@ -109,6 +113,9 @@ def warm_up() -> None:
 
 def _compile_elsewhere(group: int) -> None:
     """Numba compiles on one thread. Whatever fails over there is simply compiled here."""
-    script = f"from karush.warm_up import GROUPS; GROUPS[{group}]()"
+    # Looking for garbage as often as usual would take a tenth of the compiler's time.
+    script = (
+        f"import gc; gc.set_threshold(200_000); from {__name__} import GROUPS; GROUPS[{group}]()"
+    )
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
     subprocess.run([sys.executable, "-P", "-c", script], env=environment, capture_output=True)
