@@ -7,11 +7,26 @@ from karush.certificate.residuals import Residuals
 
 _CLEAR_FALL = 0.01
 _ROUGHLY_FEASIBLE = 0.05
+_OUTGROWN, _WINDOW_IF_OUTGROWN = 1e7, 10
 
 
 class Patience:
-    """Gives up after `window` iterations in which nothing clearly improved."""
+    """Gives up after `window` iterations in which nothing clearly improved.
 
+    Once a variable has outgrown the unit that was guessed for it, other units are a better use of
+    the time, so far fewer will do.
+    """
+
+    def __init__(self, window: int) -> None:
+        self._usual, self._outgrown = _Idleness(window), _Idleness(_WINDOW_IF_OUTGROWN)
+
+    def __call__(self, residuals: Residuals, objective: float, extent: float) -> bool:
+        if extent > _OUTGROWN and self._outgrown(residuals, objective):
+            return True
+        return self._usual(residuals, objective)
+
+
+class _Idleness:
     def __init__(self, window: int) -> None:
         self._window = window
         self._idle = 0

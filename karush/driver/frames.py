@@ -34,6 +34,8 @@ class Frame(NamedTuple):
     way: Reformulation
     # The sizes that it takes the submitted problem's variables, rows and objective to have.
     units: Units
+    # Whether the method sees each variable in multiples of its size.
+    is_scaled: bool = False
 
 
 class Frames:
@@ -130,7 +132,7 @@ class Frames:
         objective = float(_powers_of_two(np.array(units.objective)))
         reduced = self.typed.way.problem
         scaled = Scaled(reduced, _powers_of_two(lengths), _powers_of_two(units.rows), objective)
-        return Frame(Chain(self._problem, [*self._reduction, scaled]), units)
+        return Frame(Chain(self._problem, [*self._reduction, scaled]), units, is_scaled=True)
 
 
 @kernel

@@ -40,8 +40,9 @@ UNBOUNDED_OBJECTIVE = -1e20
 # Only an iterate whose residuals are this small is worth rounding to an answer.
 _NEAR = 1e-2
 
-# Told each iterate's residuals and objective; true ends the attempt as stalled.
-GiveUp = Callable[[Residuals, float], bool]
+# Told each iterate's residuals, its objective, and how many times its unit the largest variable is
+# if the frame gave it one. True ends the attempt as stalled.
+GiveUp = Callable[[Residuals, float, float], bool]
 
 
 class Driver:
@@ -142,11 +143,11 @@ class _Run:
                     raise Stalled("the residuals stopped falling")
             if objective < UNBOUNDED_OBJECTIVE and (witness := self._escapes(iterate)):
                 return self.outcome("unbounded", witness)
-            if largest(inner.x) > OUT_OF_RANGE:
+            if (extent := largest(inner.x)) > OUT_OF_RANGE:
                 raise Stalled("the variables grew without limit")
             if self._driver.iteration >= limit:
                 return self.outcome("iteration_limit")
-            if give_up is not None and give_up(measured, objective):
+            if give_up and give_up(measured, objective, extent * self._frame.is_scaled):
                 raise Stalled("the residuals stopped falling")
             self._previous = iterate.x
             checkpoint()
