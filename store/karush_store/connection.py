@@ -7,23 +7,18 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
-import hiredis
 import redis
 import redis.asyncio
 from redis.exceptions import NoScriptError
 
 from karush_store.address import pool_for
 from karush_store.errors import raise_translated
+from karush_store.link import Link, packed
 from karush_store.scripts import Argument, Command, Nudge, Staging, load_scripts
 
 _MOST_CONNECTIONS = 32
 # A frozen server is noticed this soon. Moving a large value may take longer.
 QUICK_SECONDS, SLOW_SECONDS = 4.0, 30.0
-
-
-def _packed(link: Any, commands: Sequence[Any]) -> Any:
-    """hiredis is far quicker, but would copy the large values that come before a script."""
-    return [hiredis.pack_command(*commands)] if len(commands) == 1 else link.pack_commands(commands)
 
 
 def _outcome(replies: list[Any]) -> Any:
@@ -72,7 +67,7 @@ class Connection:
             raise_translated(error)
 
     def _exchange(self, commands: Sequence[Command]) -> Any:
-        self._link.send_packed_command(_packed(self._link, commands), False)
+        self._link.send_packed_command(packed(self._link, commands), False)
         return _outcome([self._read() for _ in commands])
 
     def _read(self) -> Any:
@@ -88,16 +83,16 @@ class AsyncConnection:
     def __init__(self, url: str, nudge: Nudge) -> None:
         self._scripts = load_scripts(nudge)
         self._pool = pool_for(url, None, redis.asyncio.ConnectionPool)
-        self._idle: list[Any] = []
+        self._idle: list[Link] = []
         self._room = asyncio.Semaphore(_MOST_CONNECTIONS)
 
-    def new_link(self) -> Any:
+    def new_link(self) -> Link:
         """A connection that connects when it is first used, and has no timeout of its own."""
-        return self._pool.connection_class(**self._pool.connection_kwargs)
+        return Link(self._pool.connection_class(**self._pool.connection_kwargs))
 
     async def close(self) -> None:
         while self._idle:
-            await self._idle.pop().disconnect(nowait=True)
+            await self._idle.pop().close()
 
     async def run(
         self,
@@ -136,17 +131,11 @@ class AsyncConnection:
             raise_translated(error)
 
     async def _exchange(self, commands: Sequence[Command], *, fresh: bool) -> list[Any]:
-        """A link that fails or is cancelled midway is dropped, as a reply may still be due."""
-        link, replies = self.new_link() if fresh else self._idle.pop(), []
+        link = self.new_link() if fresh else self._idle.pop()
         try:
-            await link.send_packed_command(_packed(link, commands), False)
-            for _ in commands:
-                try:
-                    replies.append(await link.read_response())
-                except redis.ResponseError as refusal:
-                    replies.append(refusal)
+            replies = await link.exchange(commands, len(commands))
         except BaseException:
-            await link.disconnect(nowait=True)
+            await link.close()
             raise
         self._idle.append(link)
         return replies

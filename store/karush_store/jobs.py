@@ -48,7 +48,7 @@ class Idempotency(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    """The id of the job or batch, whether it is new, and a new job's record."""
+    """The id of the job or batch, whether it is new, and a new job's record unless awaited."""
 
     id: str
     is_new: bool
@@ -80,6 +80,7 @@ class JobStore:
             "id": submission.id,
             "kind": "batch" if submission.is_batch else "job",
             "owner": owner,
+            "wants_record": not (submission.is_batch or submission.is_awaited),
             "jobs": [_describe(job, submission, reply_to) for job in submission.jobs],
         }
         if submission.is_batch:

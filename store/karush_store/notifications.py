@@ -81,22 +81,27 @@ class Notifications:
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _follow(self) -> None:
-        link, pinged = self._connection.new_link(), False
+        link = self._connection.new_link()
+        link.on_message = self._receive
         try:
             async with asyncio.timeout(QUICK_SECONDS):
-                await link.send_command("SUBSCRIBE", CHANNEL, self.reply_channel)
-            while (message := await link.read_response(timeout=_PING_SECONDS)) or not pinged:
-                if pinged := message is None:
-                    await link.send_command("PING")
-                elif message[0] == b"subscribe":
-                    # Announcements made while we were not subscribed are gone.
-                    self._notify_all()
-                elif message[0] == b"message" and message[1] == _CHANGES:
-                    self._deliver(message[2])
-                elif message[0] == b"message":
-                    self._hand_over(message[2])
+                channels = CHANNEL, self.reply_channel
+                for reply in await link.exchange([("SUBSCRIBE", *channels)], len(channels)):
+                    if isinstance(reply, Exception):
+                        raise reply
+            # Announcements made while we were not subscribed are gone.
+            self._notify_all()
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_PING_SECONDS):
+                        await link.lost.wait()
+                async with asyncio.timeout(_PING_SECONDS):
+                    await link.exchange([("PING",)], 1)
         finally:
-            await link.disconnect(nowait=True)
+            await link.close()
+
+    def _receive(self, channel: bytes, content: bytes) -> None:
+        (self._deliver if channel == _CHANGES else self._hand_over)(content)
 
     def _deliver(self, announcement: bytes) -> None:
         change, _, subject = announcement.partition(b" ")

@@ -1,6 +1,7 @@
 """The Lua scripts. Each change to the store is one of them: atomic, and one round trip."""
 
 import hashlib
+import re
 import secrets
 from dataclasses import dataclass
 from importlib.resources import files
@@ -28,6 +29,8 @@ _READING = (
     "workers",
 )
 _FLAGS = {"submit": "", **dict.fromkeys(_READING, " flags=no-writes")}
+_COMMENT = re.compile(r"^ *--.*", re.M)
+_FUNCTION = re.compile(r"^(local function .*?^end\n)", re.M | re.S)
 
 Argument = bytes | memoryview | str | int | float
 Command = tuple[Argument, ...]
@@ -55,7 +58,7 @@ def read_sources() -> dict[str, str]:
 
 
 def load_scripts(nudge: Nudge) -> dict[str, Script]:
-    """Every script by name, each with the constants and the prelude before it."""
+    """Every script by name, each with the constants and its part of the prelude before it."""
     sources = read_sources()
     constants = {
         "FORMAT_VERSION": FORMAT_VERSION,
@@ -70,10 +73,20 @@ def load_scripts(nudge: Nudge) -> dict[str, Script]:
     prelude = "\n".join([*lines, sources.pop("prelude")])
     scripts = {}
     for name, body in sources.items():
-        source = f"#!lua{_FLAGS.get(name, ' flags=allow-oom')}\n{prelude}\n{body}"
+        source = f"#!lua{_FLAGS.get(name, ' flags=allow-oom')}\n{_with_prelude(body, prelude)}"
         sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
         scripts[name] = Script(source, sha)
     return scripts
+
+
+def _with_prelude(body: str, prelude: str) -> str:
+    """Without the functions that it does not use, which Lua would create anew on each call."""
+    body = _COMMENT.sub("", body)
+    for part in reversed(_FUNCTION.split(_COMMENT.sub("", prelude))):
+        defined = re.match(r"local function (\w+)", part)
+        if not defined or re.search(rf"\b{defined[1]}\(", body):
+            body = part + body
+    return body
 
 
 class Staging:

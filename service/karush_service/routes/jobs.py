@@ -105,7 +105,7 @@ async def _accept(request: Request, wait: float, submission: Submission) -> Resp
             # Only this watch may use a reply, since no owner is checked for it.
             return watch.reply or await store.job(caller, receipt.id)
 
-        if job and wait:
+        if receipt.is_new and wait:
             job = await until_ended(request, watch, read, min(wait, _UNCONFIRMED_SECONDS))
             wait = max(0, wait - _UNCONFIRMED_SECONDS)
     if not (job and job.ended):

@@ -55,4 +55,4 @@ end
 count('submitted', #jobs)
 count('by ' .. owner .. ' submitted', #jobs)
 balance_nudges()
-return {'accepted', submission.id, kind == 'job' and call('HGETALL', record)}
+return {'accepted', submission.id, submission.wants_record and call('HGETALL', record)}
