@@ -68,7 +68,10 @@ def batch(plan: Plan) -> str:
     with serving(WORKERS) as server, server.client() as client:
         for _ in range(plan.repeats):
             began = time.perf_counter()
-            jobs = client.wait_batch(client.submit_batch(entries, problem=NEAREST_POINT))
+            submitted = client.submit_batch(entries, problem=NEAREST_POINT)
+            # Fetching the results meanwhile would take the cores from the workers.
+            client.wait(submitted.job_ids[-1])
+            jobs = client.wait_batch(submitted)
             seconds = time.perf_counter() - began
             if not all(job.result and job.result.status == "optimal" for job in jobs):
                 raise SystemExit("A job of the benchmark's batch was not solved.")
