@@ -7,6 +7,7 @@ from karush.linalg.kkt import KktSystem
 from karush.linalg.ldl.condensed import Condensation, CondensedLdl
 from karush.linalg.ldl.dense import DenseLdl
 from karush.linalg.ldl.pivoting import PivotingLdl
+from karush.linalg.ldl.quasidefinite import QuasidefiniteLdl
 from karush.linalg.ldl.simplicial import SimplicialLdl
 from karush.linalg.ldl.supernodal import SupernodalLdl
 
@@ -61,8 +62,9 @@ def test_condensing_keeps_coupled_variables_and_long_columns_in_the_matrix():
     J[:, 2] = 1
     K = np.block([[H, J.T], [J, -1e-12 * np.eye(60)]])
     lower, rhs = Matrix.of(np.tril(K)), rng.normal(size=150)
-    condensation = Condensation(lower.pattern, 90)
-    assert condensation.first.tolist() == list(range(3, 90))
+    condensation = Condensation(lower.pattern, 90, np.arange(150) >= 90)
+    leaves = set(condensation.leaves[0][0].tolist())
+    assert len(leaves) > 70 and max(leaves) < 90 and 2 not in leaves and not {0, 1} <= leaves
     backend = CondensedLdl(condensation, DenseLdl(condensation.pattern))
     assert backend.factor(lower.values) == true_inertia(K)
     assert K @ backend.solve(rhs) == pytest.approx(rhs, abs=1e-9)
@@ -97,3 +99,33 @@ def test_a_fixed_order_that_breaks_down_falls_back_to_pivoting():
     rhs = np.arange(300.0)
     assert swaps @ system.solve(rhs) == pytest.approx(rhs)
     assert system.inertia == (150, 150, 0)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("inner", ["simplicial", "quasidefinite", "supernodal"])
+def test_leaves_may_be_variables_or_inequality_rows(inner, seed):
+    H, J, rng = random_blocks(70, 90, seed)
+    H, is_equality = H @ H.T * (seed % 2) + sp.eye_array(70), rng.random(90) < 0.3
+    K = sp.block_array([[H, J.T], [J, -sp.diags_array(rng.uniform(0.1, 1, 90))]])
+    lower, rhs = Matrix.of(sp.tril(K)), rng.normal(size=160)
+    split = Condensation(lower.pattern, 70, np.r_[np.zeros(70, bool), is_equality])
+    assert split.count and not np.isin(70 + np.flatnonzero(is_equality), split.leaves[0][0]).any()
+    backend = {
+        "simplicial": SimplicialLdl(split.pattern, split.zero_diagonal, split.leaves),
+        "quasidefinite": CondensedLdl(split, QuasidefiniteLdl(split.pattern)),
+        "supernodal": CondensedLdl(split, SupernodalLdl(split.pattern, 0)),
+    }[inner]
+    assert backend.factor(lower.values) == (70, 90, 0)
+    assert K @ backend.solve(rhs) == pytest.approx(rhs, abs=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("corner", [-1.0, 0.0, 1e3])
+def test_a_dense_matrix_is_factored_whether_or_not_it_is_quasi_definite(sign, corner):
+    rng = np.random.default_rng(4)
+    root, B, rhs = rng.normal(size=(30, 30)), rng.normal(size=(5, 30)), rng.normal(size=35)
+    K = sign * np.block([[root @ root.T + np.eye(30), B.T], [B, corner * np.eye(5)]])
+    lower = Matrix.of(np.tril(K))
+    backend = QuasidefiniteLdl(lower.pattern)
+    assert backend.factor(lower.values) == true_inertia(K)
+    assert K @ backend.solve(rhs) == pytest.approx(rhs, abs=1e-9)

@@ -5,19 +5,16 @@ pieces, such as a scenario's row with its own slack. Where each piece meets the 
 row, A⁻¹ is a diagonal G on those rows, so the Schur complement C − BᵀGB is one matrix product.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrf
 from scipy.sparse.csgraph import connected_components
 
-from karush.core.arrays import Floats, Mask
+from karush.core.arrays import Floats, Indices, Mask
 from karush.core.sparse import Matrix, Pattern, indices_of
 from karush.linalg.ldl.backend import Inertia
-from karush.linalg.ldl.condensed import pairs_within_rows
-from karush.linalg.ldl.dense import DenseLdl, dense_nanoseconds
+from karush.linalg.ldl.dense import dense_nanoseconds
+from karush.linalg.ldl.quasidefinite import FullLdl
 from karush.linalg.ldl.simplicial import SimplicialLdl
 
 # A row with this many entries is long.
@@ -81,7 +78,7 @@ class BorderedLdl:
         self._interior = SimplicialLdl(interior, zero_diagonal[inner])
         (corner, _), self._corner_source = whole.select(outer, outer)
         self._corner_places = corner.entry_rows().astype(np.intp) * width + corner.indices
-        self._schur = _FullLdl(width)
+        self._schur = FullLdl(width)
 
         # B lies on both sides of the diagonal, of which the pattern holds one.
         (left, _), left_source = whole.select(inner, outer)
@@ -100,7 +97,7 @@ class BorderedLdl:
         starts = np.r_[0, np.cumsum(links * ~is_full)].astype(np.int32)
         self._sparse = Matrix(Pattern(starts, columns[others], width), np.zeros(len(others)))
         self._sparse_source = source[others].astype(np.intp)
-        later, earlier = (each.astype(np.intp) for each in pairs_within_rows(self._sparse.pattern))
+        later, earlier = (each.astype(np.intp) for each in _pairs_within_rows(self._sparse.pattern))
         self._pairs = rows[others][later].astype(np.intp), later, earlier
         self._pair_places = (
             columns[others][later].astype(np.intp) * width + columns[others][earlier]
@@ -143,29 +140,10 @@ class BorderedLdl:
         return x
 
 
-class _FullLdl:
-    """Of a full array's lower triangle: by Cholesky if it is definite, or else with pivoting."""
-
-    def __init__(self, size: int) -> None:
-        self._triangle = np.tri(size, dtype=np.bool_)
-        self._root: Floats | None = None
-        self._sign = 1.0
-
-    @cached_property
-    def _pivoting(self) -> DenseLdl:
-        return DenseLdl(Matrix.of(self._triangle).pattern)
-
-    def factor(self, matrix: Floats) -> Inertia:
-        size, self._sign = len(matrix), float(np.sign(matrix[0, 0]))
-        if (self._sign * matrix.diagonal()).min() > 0:
-            self._root, failure = dpotrf(self._sign * matrix.T, clean=False, overwrite_a=True)
-            if not failure:
-                return Inertia(size, 0, 0) if self._sign > 0 else Inertia(0, size, 0)
-        self._root = None
-        return self._pivoting.factor(matrix[self._triangle])
-
-    def solve(self, rhs: Floats) -> Floats:
-        if self._root is None:
-            return self._pivoting.solve(rhs)
-        x: Floats = dtrsv(self._root, dtrsv(self._root, self._sign * rhs, trans=1))
-        return x
+def _pairs_within_rows(pattern: Pattern) -> tuple[Indices, Indices]:
+    """Each entry, paired with itself and with every entry before it in its row."""
+    entries = np.arange(len(pattern.indices))
+    counts = entries - pattern.indptr[pattern.entry_rows()] + 1
+    later = np.repeat(entries, counts)
+    steps_back = np.arange(len(later)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return later.astype(np.int32), (later - steps_back).astype(np.int32)

@@ -12,17 +12,16 @@ from karush.linalg.ldl.bordered import BorderedLdl, find_border
 from karush.linalg.ldl.condensed import Condensation, CondensedLdl
 from karush.linalg.ldl.dense import DenseLdl, dense_nanoseconds
 from karush.linalg.ldl.pivoting import PivotingLdl
+from karush.linalg.ldl.quasidefinite import QuasidefiniteLdl
 from karush.linalg.ldl.supernodal import SupernodalLdl
 
 _ALWAYS_DENSE = 30
 _DENSE_WHEN_PIVOTING = 200
-# A stable order is worth this many times the multiplications of an unstable one.
-_CONDENSED_WORK = 2.0
 # A border is looked for from this many entries. At up to this many nanoseconds for each, no order
 # could save the time that it takes to find one.
 _BORDERED_ENTRIES, _BORDERED_RATE = 20_000, 60
-# Nanoseconds for a multiplication in a fixed order.
-_SIMPLICIAL_RATE = 0.35
+# Nanoseconds for a multiplication in a fixed order, and for one in condensing.
+_SIMPLICIAL_RATE, _CONDENSING_RATE = 0.35, 2.0
 
 
 class Choice(NamedTuple):
@@ -49,35 +48,47 @@ def fastest_backend(
     if size <= (0 if regularised else _ALWAYS_DENSE) or not simplicial.AVAILABLE:
         return Choice.full(stable_backend(pattern), size)
     if entries > 0.45 * size**2 > _BORDERED_ENTRIES:
-        return Choice.full(DenseLdl(pattern), size)
+        return Choice.full((QuasidefiniteLdl if regularised else DenseLdl)(pattern), size)
     zero_diagonal, dense_time = np.zeros(size, np.bool_), dense_nanoseconds(size)
     if equalities is not None:
         zero_diagonal[n:] = equalities
+    condensation = Condensation(pattern, n, zero_diagonal) if regularised else None
+    if entries > _BORDERED_ENTRIES and condensation:
+        rest = condensation.pattern
+        time = dense_nanoseconds(rest.rows) + _CONDENSING_RATE * condensation.products
+        if rest.rows > _ALWAYS_DENSE and time < _BORDERED_RATE * entries / 2:
+            backend = CondensedLdl(condensation, QuasidefiniteLdl(rest))
+            return Choice(backend, entries, time / _SIMPLICIAL_RATE)
     border = find_border(pattern, zero_diagonal) if entries > _BORDERED_ENTRIES else None
     if border and border.nanoseconds < min(_BORDERED_RATE * entries, dense_time):
         bordered = BorderedLdl(pattern, border.rows, zero_diagonal)
         return Choice(bordered, entries, border.nanoseconds / _SIMPLICIAL_RATE)
-    fixed_order = simplicial.SimplicialLdl(pattern, zero_diagonal)
-    fill, work = fixed_order.fill, fixed_order.work
+    choice, time = _ordered(pattern, zero_diagonal, condensation)
+    if border and border.nanoseconds < time:
+        return choice._replace(backend=BorderedLdl(pattern, border.rows, zero_diagonal))
+    return choice
+
+
+def _ordered(
+    pattern: Pattern, zero_diagonal: Mask, condensation: Condensation | None
+) -> tuple[Choice, float]:
+    """The best of the general back ends, and its time."""
+    leaves, more_fill, products = None, 0, 0
+    if condensation:
+        pattern, zero_diagonal = condensation.pattern, condensation.zero_diagonal
+        leaves, more_fill, products = condensation.leaves, condensation.fill, condensation.products
+    backend: Backend
+    backend = fixed_order = simplicial.SimplicialLdl(pattern, zero_diagonal, leaves)
+    size, fill, work = pattern.rows, fixed_order.fill, fixed_order.work
     simplicial_time = _SIMPLICIAL_RATE * work + 8 * fill
     supernodal_time = 0.04 * work + 30 * fill + 700 * size + 1.5e6
-    if border and border.nanoseconds < min(simplicial_time, supernodal_time, dense_time):
-        return Choice(BorderedLdl(pattern, border.rows, zero_diagonal), fill, work)
-    if size > _ALWAYS_DENSE and dense_time < min(simplicial_time, supernodal_time):
-        return Choice(DenseLdl(pattern), fill, work)
-    if supernodal_time < simplicial_time:
-        condensed = _condensed(pattern, n, work) if regularised and zero_diagonal.any() else None
-        return Choice(condensed or SupernodalLdl(pattern, work), fill, work)
-    return Choice(fixed_order, fill, work)
-
-
-def _condensed(pattern: Pattern, n: int, plain_work: float) -> Backend | None:
-    """The supernodal back end takes no order, so this is how it avoids zero pivots."""
-    condensation = Condensation(pattern, n)
-    if not len(condensation.first):
-        return None
-    smaller = condensation.pattern
-    work = simplicial.SimplicialLdl(smaller, np.zeros(smaller.rows, np.bool_)).work
-    if work > _CONDENSED_WORK * plain_work:
-        return None
-    return CondensedLdl(condensation, SupernodalLdl(smaller, work))
+    dense_time = dense_nanoseconds(size) if size > _ALWAYS_DENSE else np.inf
+    time = min(simplicial_time, supernodal_time, dense_time)
+    if time < simplicial_time:
+        if time == supernodal_time:
+            backend = SupernodalLdl(pattern, work)
+        else:
+            backend = QuasidefiniteLdl(pattern) if condensation else DenseLdl(pattern)
+        backend = CondensedLdl(condensation, backend) if condensation else backend
+    choice = Choice(backend, fill + more_fill, work + 2 * products)
+    return choice, time + _CONDENSING_RATE * products

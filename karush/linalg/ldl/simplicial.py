@@ -15,11 +15,14 @@ from numpy.typing import NDArray
 from karush.core.arrays import Floats, Indices, Mask, kernel
 from karush.core.sparse import Pattern
 from karush.linalg.ldl.backend import Inertia
+from karush.linalg.ldl.condensed import Leaves, condense, condense_side, expand
 from karush.linalg.native import native_routine
 
 Longs = NDArray[np.int64]
 # The order; the reordered triangle and its entries' sources; the tree; L; and the pivots.
-Workspace = tuple[Longs, Longs, Longs, Indices, Longs, Longs, Floats, Floats]
+_Arrays = tuple[Longs, Longs, Longs, Indices, Longs, Longs, Floats, Floats]
+# All that a kernel needs to condense a matrix and factor what is left.
+Workspace = tuple[Leaves, _Arrays]
 
 _library = ctypes.CDLL(qdldl.__file__)
 # A build that hides these symbols leaves the other back ends.
@@ -38,12 +41,15 @@ _qdldl_solve = _routine("QDLDL_solve", "v", "i" + "p" * 5)
 
 
 class SimplicialLdl:
-    """Construction is the symbolic analysis alone, and predicts `fill` and `work`."""
+    """Construction is the symbolic analysis alone, and predicts `fill` and `work`.
+
+    With `leaves`, the pattern is what condensing them leaves of the matrices that it is given.
+    """
 
     pivots = False
 
-    def __init__(self, pattern: Pattern, zero_diagonal: Mask) -> None:
-        indptr, indices, size = pattern
+    def __init__(self, pattern: Pattern, zero_diagonal: Mask, leaves: Leaves | None = None) -> None:
+        (indptr, indices, size), self._leaves = pattern, leaves
         self._order = _minimum_degree(indptr, indices)
         if zero_diagonal.any():
             self._order = _delay_zero_pivots(indptr, indices, self._order, zero_diagonal)
@@ -53,18 +59,26 @@ class SimplicialLdl:
         self.fill, self.work = _analyse(self._indptr, self._indices, self._tree)
 
     @cached_property
-    def workspace(self) -> Workspace:
+    def _arrays(self) -> _Arrays:
         """Made on first use, since the predicted fill may rule this back end out."""
         matrix = self._order, self._indptr, self._indices, self._source
         pivots = np.empty((3, len(self._order)))
         return *matrix, self._tree, np.empty(self.fill, np.int64), np.empty(self.fill), pivots
 
+    @property
+    def workspace(self) -> Workspace:
+        assert self._leaves is not None, "kernels are lent only a condensed matrix"
+        return self._leaves, self._arrays
+
     def factor(self, values: Floats) -> Inertia:
-        size, positive = len(self._order), factor_in(self.workspace, values)
+        if self._leaves is None:
+            size, positive = len(self._order), _factor(self._arrays, values)
+        else:
+            size, positive = sum(map(len, self._leaves[0])), factor_in(self.workspace, values)
         return Inertia(positive, size - positive, 0) if positive >= 0 else Inertia(0, 0, size)
 
     def solve(self, rhs: Floats) -> Floats:
-        return solve_in(self.workspace, rhs)
+        return _solve(self._arrays, rhs) if self._leaves is None else solve_in(self.workspace, rhs)
 
 
 @kernel
@@ -153,8 +167,26 @@ def _analyse(indptr: Longs, indices: Longs, tree: Longs) -> tuple[int, float]:
 
 @kernel
 def factor_in(workspace: Workspace, values: Floats) -> int:
+    """Condense the matrix, and then as `_factor`."""
+    leaves, arrays = workspace
+    positive = _factor(arrays, condense(leaves, values))
+    for inverse in leaves[-1][0]:
+        if positive < 0 or not np.isfinite(inverse):
+            return -1
+        positive += inverse > 0
+    return positive
+
+
+@kernel
+def solve_in(workspace: Workspace, rhs: Floats) -> Floats:
+    leaves, arrays = workspace
+    return expand(leaves, rhs, _solve(arrays, condense_side(leaves, rhs)))
+
+
+@kernel
+def _factor(arrays: _Arrays, values: Floats) -> int:
     """The number of positive pivots, or −1 on a breakdown."""
-    _, indptr, indices, source, tree, factor_indices, factor_values, pivots = workspace
+    _, indptr, indices, source, tree, factor_indices, factor_values, pivots = arrays
     size = len(indptr) - 1
     permuted, marks = np.empty(len(source)), np.empty(size, np.uint8)
     for entry in range(len(source)):
@@ -172,8 +204,8 @@ def factor_in(workspace: Workspace, values: Floats) -> int:
 
 
 @kernel
-def solve_in(workspace: Workspace, rhs: Floats) -> Floats:
-    order, _, _, _, tree, factor_indices, factor_values, pivots = workspace
+def _solve(arrays: _Arrays, rhs: Floats) -> Floats:
+    order, _, _, _, tree, factor_indices, factor_values, pivots = arrays
     size = len(order)
     permuted, x = pivots[2], np.empty(size)
     for place in range(size):
