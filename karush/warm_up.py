@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from karush.core.iterate import Iterate
 from karush.core.kernel_cache import awaits_compiling
 from karush.core.sparse import Pattern
 from karush.expression.calculus import sweep
 from karush.readers import Source, Upload, read
 from karush.readers.nl.segments import read_segments
+from karush.reformulations.presolve import presolve
 from karush.solve import solve
 
 _SIZE = 40  # Large enough for the sparse factorisation.
@@ -44,6 +46,8 @@ _DENSE = {
     "lower": 0,
     "upper": 1,
 }
+# Large enough for presolve, which removes its rows.
+_REDUCIBLE = {"type": "qp", "q": np.ones(_SIZE), "A": np.eye(_SIZE), "row_lower": np.ones(_SIZE)}
 _MPS = Upload("tiny.mps", b"NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
 # A variable named like a heading is looked up from Python.
 _LP = Upload("tiny.lp", b"min\n st\nst\n c: st >= 1\nend\n")
@@ -82,6 +86,12 @@ def _files() -> None:
         read(upload)
 
 
+def _presolved() -> None:
+    smaller = presolve(read(_REDUCIBLE))
+    assert smaller is not None
+    smaller.back(Iterate(np.zeros(0), np.zeros(0), np.zeros(0)))
+
+
 def _convex() -> None:
     takes_a_corrector = {**_QUADRATIC, "q": [-30, 1], "upper": [9, 1]}
     for problem in (_QUADRATIC, takes_a_corrector, _DENSE, _LINEAR):
@@ -98,7 +108,7 @@ def _classical() -> None:
 
 # Each problem is here because it reaches a kernel that the others do not. The groups begin with
 # different kernels, so that they can be compiled side by side.
-GROUPS = (_nonlinear, _files, _convex, _special, _classical)
+GROUPS = (_nonlinear, _files, _convex, _presolved, _special, _classical)
 
 
 def warm_up() -> None:

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from karush.auto.attempts import Attempts
 from karush.auto.restarts import centre, cold, scattered, with_a_value
+from karush.auto.shortcuts import Shortcuts
 from karush.certificate.convexity import is_proved_convex
 from karush.core.iterate import Iterate
+from karush.core.lazy import lazy
 from karush.driver.frames import Frame
 from karush.driver.loop import Driver
 from karush.expression.squares import squares_and_slopes
@@ -13,8 +15,6 @@ from karush.expression.squares import squares_and_slopes
 _SMALL, _LARGE = 50, 1000
 # An attempt that came this near is finished before any starts afresh.
 _ALMOST = 1e-3
-# Up to this many entries the simplex method is quick, and callers like its vertices.
-_SIMPLEX_ENTRIES = 3000
 # Beyond this many multiplications, a fit's Jacobian is not factored at every step.
 _FIT_WORK = 2e9
 # A Hessian with this many times the entries of the formulas is better left as residuals.
@@ -33,11 +33,15 @@ class Situation:
         quadratic = problem.quadratic if self.is_convex_qp else None
         self.is_lp = quadratic is not None and quadratic.is_linear
         self.is_curved_qp = self.is_convex_qp and not self.is_lp
-        entries = len(problem.functions.jacobian_pattern.indices)
-        self.is_small_lp = self.is_lp and entries <= _SIMPLEX_ENTRIES
         self._squares = squares = squares_and_slopes(problem.functions)
         self.has_residuals = squares is not None
         self.is_boxed_fit = squares is not None and squares.is_pure and not problem.m
+
+    @lazy
+    def shortcuts(self) -> Shortcuts:
+        """For an LP or a convex QP."""
+        is_worthwhile = not (self.is_small or self.start.warm or self.has_residuals)
+        return Shortcuts(self.problem, self.frames, self.is_lp, is_worthwhile)
 
     @property
     def is_data_fit(self) -> bool:

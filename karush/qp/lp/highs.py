@@ -19,6 +19,8 @@ _ALGORITHMS: dict[str, dict[str, str | int]] = {
     "interior_point": {"solver": "ipm"},
 }
 _USUAL_TOLERANCE = 1e-7
+# The cheapest of HiGHS's scalings.
+_BY_LARGEST_ENTRIES = 4
 
 
 def highs(
@@ -33,6 +35,8 @@ def highs(
     yield Iterate(start.x, start.y, start.z, unsettled=True)
     program = LinearProgram(problem)
     program.configure(presolve="on" if settings.presolve else "off")
+    if not settings.presolve:
+        program.configure(simplex_scale_strategy=_BY_LARGEST_ENTRIES)
     program.configure(**_ALGORITHMS[settings.algorithm])
     if start.warm:
         program.start_from(start.x)
