@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from karush.core.arrays import Floats
 
 Shape = tuple[int, ...]
+Texts = NDArray[np.object_]
 
 # From this many labels for each block, they are made a block at a time.
 _MANY = 50
@@ -67,6 +68,12 @@ def _numbers(given: Any, shape: Shape) -> Floats | None:
     except (TypeError, ValueError):
         return None
     return values if values.shape == shape else None
+
+
+def _distinct(numbers: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """As `np.unique` with the inverse, without a sort."""
+    occurs = np.bincount(numbers) > 0
+    return np.flatnonzero(occurs), (occurs.cumsum() - 1)[numbers]
 
 
 class Names:
@@ -126,26 +133,33 @@ class Names:
         chosen = np.fromiter(indices, np.int64)
         if len(chosen) < _MANY * len(self.names):
             return [self.label(index) for index in chosen.tolist()]
-        blocks = np.searchsorted(self._starts, chosen, side="right") - 1
-        labels = np.empty(len(chosen), object)
-        for block in np.unique(blocks).tolist():
-            labels[blocks == block] = self._labels_in(block, chosen[blocks == block])
-        return cast(list[str], labels.tolist())
+        heads, tails = self.halves(chosen)
+        return cast(list[str], (heads + tails).tolist())
 
-    def _labels_in(self, block: int, indices: NDArray[np.int64]) -> list[str]:
-        name, shape = self.names[block], self._shape(block)
-        if not shape or self._keyed(block):
-            return [self.label(index) for index in indices.tolist()]
-        # Each entry then costs one concatenation, and no formatting.
-        rows, columns = np.divmod(indices - self._starts[block], shape[-1])
-        rows, row_of = np.unique(rows, return_inverse=True)
-        columns, column_of = np.unique(columns, return_inverse=True)
-        heads = [f"{name}["] * len(rows)
+    def halves(self, indices: NDArray[Any]) -> tuple[Texts, Texts]:
+        """Each label in two parts. The entries of a table share them by rows and by columns."""
+        heads, tails = np.empty(len(indices), object), np.full(len(indices), "", object)
+        if self.shapes is None or len(indices) < _MANY * len(self.names):
+            heads[:] = self.labels(indices.tolist())
+            return heads, tails
+        blocks = np.searchsorted(self._starts, indices, side="right") - 1
+        for block in np.flatnonzero(np.bincount(blocks)).tolist():
+            inside = blocks == block
+            if self._shape(block) and not self._keyed(block):
+                offsets = indices[inside] - self._starts[block]
+                heads[inside], tails[inside] = self._halves_in(block, offsets)
+            else:
+                heads[inside] = [self.label(index) for index in indices[inside].tolist()]
+        return heads, tails
+
+    def _halves_in(self, block: int, offsets: NDArray[Any]) -> tuple[Texts, Texts]:
+        shape = self._shape(block)
+        (rows, row_of), (columns, column_of) = map(_distinct, np.divmod(offsets, shape[-1]))
+        heads = [f"{self.names[block]}["] * len(rows)
         for axis in np.unravel_index(rows, shape[:-1]) if len(shape) > 1 else ():
             heads = [f"{head}{k}," for head, k in zip(heads, axis.tolist(), strict=True)]
         tails = [f"{k}]" for k in columns.tolist()]
-        labels = np.array(heads, object)[row_of] + np.array(tails, object)[column_of]
-        return cast(list[str], labels.tolist())
+        return np.array(heads, object)[row_of], np.array(tails, object)[column_of]
 
     def index(self, label: str) -> int | None:
         """The entry that a label names, if any."""

@@ -1,9 +1,10 @@
 """What a solve gives back. The API's schema is made from these types and their docstrings."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, NotRequired, TypedDict
+from typing import Annotated, Any, Literal, NotRequired, TypedDict, cast
 
 from karush.core.arrays import Floats
+from karush.core.named_sides import ListedWhenRead
 
 Status = Literal[
     "optimal",
@@ -173,7 +174,7 @@ class Certificate:
     """The largest product of a multiplier and the distance to its side, over max(1, |f|)."""
     gap: float | None = None
     """The duality gap of an LP or QP, over max(1, |f|)."""
-    active_set: list[Side] = field(default_factory=list)
+    active_set: list[Side] = cast(list[Side], ListedWhenRead())  # noqa: RUF009
     """The constraints and bounds that are within the tolerance of a side."""
     licq: bool | None = None
     """Whether the active gradients are linearly independent; `null` if unchecked."""
@@ -240,6 +241,12 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The `result` of the HTTP API: no history, and arrays are still NumPy's."""
+        content = self.to_encodable()
+        content["certificate"]["active_set"] = self.certificate.active_set
+        return content
+
+    def to_encodable(self) -> dict[str, Any]:
+        """The same, but the active set may still be `NamedSides`."""
         content = vars(self) | {"certificate": dict(vars(self.certificate))}
         del content["history"]
         return content

@@ -13,6 +13,8 @@ class Response(BaseModel):
 
 
 def _as_plain(value: Any) -> Any:
+    if hasattr(value, "json"):  # such as an active set
+        return orjson.Fragment(value.json())
     if hasattr(value, "tolist"):  # orjson takes only contiguous arrays
         return value.tolist()
     return value._asdict() if hasattr(value, "_asdict") else list(value)

@@ -22,4 +22,4 @@ def rehearse() -> None:
     for problem in _PROBLEMS:
         result = karush.solve(problem, options)
         encode(result.history)
-        Ending.with_result(result.to_dict())
+        Ending.with_result(result.to_encodable())

@@ -155,7 +155,7 @@ class Runner:
             cancelled=self._cancellation(history),
             warm_start=None if job.warm_start is None else orjson.loads(job.warm_start),
             limits=self._limits,
-        ).to_dict()
+        ).to_encodable()
         if options.warm_start is not None and job.warm_start is None:
             result["warnings"].append(_NO_WARM_START)
         result["stats"]["seconds"] = job.reading_seconds + time.perf_counter() - began

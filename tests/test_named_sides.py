@@ -1,0 +1,50 @@
+"""An active set is the same as a list and as JSON."""
+
+from dataclasses import asdict
+
+import numpy as np
+import orjson
+import pytest
+
+import karush
+from karush.core.named_sides import NamedSides
+from karush.core.names import Keyed, Names
+from karush_schemas.base import encode
+
+LABELS = [(f"é{k}",) for k in range(400)]
+NAMES = [
+    Names([], []),
+    Names.array("x", 900),
+    Names([f"r{k}" for k in range(900)]),
+    Names([f'r"\\{k}' for k in range(900)]),
+    Names(["t", "T", "u", "k"], [(), (7, 8, 9), (300,), Keyed([LABELS], (2,))]),
+]
+
+
+@pytest.mark.parametrize("constraints", NAMES)
+@pytest.mark.parametrize("variables", NAMES[1:])
+def test_both_forms_name_each_side(constraints, variables):
+    random = np.random.default_rng(0)
+    rows, bounds = (random.integers(0, 4, names.size) for names in (constraints, variables))
+    expected = [
+        {"kind": kind, "name": names.label(k), "side": ("lower", "upper", "both")[code - 1]}
+        for kind, names, codes in (("constraint", constraints, rows), ("bound", variables, bounds))
+        for k, code in enumerate(codes)
+        if code
+    ]
+    sides = NamedSides(constraints, variables, rows, bounds)
+    assert sides.listed() == expected
+    assert encode(sides) == orjson.dumps(expected)
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda result: result.certificate.active_set,
+        lambda result: result.to_dict()["certificate"]["active_set"],
+        lambda result: asdict(result.certificate)["active_set"],
+    ],
+)
+def test_a_caller_gets_a_plain_list(read):
+    result = karush.solve({"type": "qp", "q": [1], "lower": 0})
+    assert read(result) == [{"kind": "bound", "name": "x[0]", "side": "lower"}]
