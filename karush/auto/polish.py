@@ -8,7 +8,7 @@ from karush.auto.last_digits import with_rows_met
 from karush.certificate.audit import Audit
 from karush.certificate.face import Face, NewtonStep
 from karush.certificate.fit import fit_step, least_followed
-from karush.core.arrays import Floats, largest
+from karush.core.arrays import Floats, largest, largest_share
 from karush.core.interrupts import checkpoint
 from karush.core.iterate import Iterate
 from karush.core.sparse import Matrix
@@ -45,7 +45,7 @@ def is_rough(audit: Audit) -> bool:
         has_more_to_give = not functions.is_quadratic and audit.backward_error > SOLVE_ROUNDING
         has_more_to_give |= squares is not None and squares.is_linear
         return has_more_to_give and audit.around.size_of(step) > 0.1 * tolerance
-    error = largest(step / (abs(audit.x) + _SMALL_ENTRY * audit.units.variables))
+    error = largest_share(step, abs(audit.local.x) + _SMALL_ENTRY * audit.local.units.variables)
     is_fit = squares is not None and squares.count > audit.problem.n
     # An ill-conditioned fit has vast terms, beside which only a residual at rounding is small.
     if is_fit and audit.curvature.face is None and audit.balance.dual > ROUNDING:

@@ -29,7 +29,7 @@ def down_from(audit: Audit, direction: Floats) -> Iterate:
     problem, x = audit.problem, audit.x
     curvature = float(direction @ audit.hessian.symmetric_times(direction))
     curvature = min(curvature, 0.0) if audit.fault == "saddle" and np.isfinite(curvature) else 0.0
-    length = max(1.0, 1 / np.max(np.abs(direction) / audit.units.variables))
+    length = max(1.0, 1 / np.max(np.abs(direction) / audit.local.units.variables))
     for _ in range(30):
         if audit.rise_at(problem.clip(x + length * direction)) < 0.1 * length**2 * curvature:
             break
@@ -39,9 +39,9 @@ def down_from(audit: Audit, direction: Floats) -> Iterate:
 
 def past_an_inflection(audit: Audit, direction: Floats) -> Iterate | None:
     """A point further along `direction` at which the Lagrangian is clearly lower."""
-    sizes = np.maximum(np.abs(audit.x), audit.units.variables)
+    sizes = np.maximum(np.abs(audit.local.x), audit.local.units.variables)
     unit = direction / np.max(np.abs(direction) / sizes)
-    fall = audit.accuracy.tolerance * audit.units.objective + audit.margin
+    fall = audit.accuracy.tolerance * audit.local.units.objective + audit.margin
     for reach in _REACHES:
         if audit.rise_at(further := audit.problem.clip(audit.x + reach * unit)) < -fall:
             return Iterate(further, audit.y, audit.z, warm=True)

@@ -99,8 +99,11 @@ def _classify(
             j = i - m
             value, weight, low, high, size = x[j], z[j], lower[j], upper[j], lengths[j]
         for side, mark in ((low, LOWER), (high, UPPER)):
-            distance = abs(value - side)
-            if np.isfinite(side) and (low == high or distance <= tolerance * (size + abs(side))):
+            distance, reach = (
+                abs(value - side),
+                size + (abs(side) if i < m else min(abs(side), size)),
+            )
+            if np.isfinite(side) and (low == high or distance <= tolerance * reach):
                 sides[i] += mark
                 reported[i] += mark * (distance <= tolerance * max(1.0, abs(side)))
         is_lower = sides[i] == LOWER or (sides[i] == BOTH and weight > 0)

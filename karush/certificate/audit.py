@@ -7,7 +7,8 @@ from karush.certificate.candidate import OUT_OF_RANGE, Candidate
 from karush.certificate.convexity import is_proved_convex
 from karush.certificate.curvature import Curvature, examine_curvature
 from karush.certificate.flatness import Flaw, examine_flatness
-from karush.certificate.forward import Outlook, look_ahead
+from karush.certificate.forward import Outlook, forward_error, look_ahead
+from karush.certificate.parts import levelled
 from karush.certificate.ties import descent_across, tie_normals
 from karush.core.arrays import Floats
 from karush.core.lazy import lazy
@@ -53,21 +54,44 @@ class Audit(Candidate):
 
     @lazy
     def curvature(self) -> Curvature:
-        return examine_curvature(self, self.is_convex) if self.is_stationary else Curvature()
+        if not self.is_stationary:
+            return Curvature()
+        found = examine_curvature(self.local, self.is_convex)
+        if found.second_order in ("sufficient", "violated") or self.is_convex or not self._levelled:
+            return found
+        other = examine_curvature(self._levelled, convex=False)
+        return found if other.direction is None else other._replace(licq=found.licq)
 
     @lazy
     def outlook(self) -> Outlook:
         if not self.is_stationary or self.curvature.direction is not None:
             return Outlook()
-        return look_ahead(self, self.curvature.face, self.is_convex)
+        outlook = look_ahead(self.local, self.curvature.face, self.is_convex)
+        if self.local is self or outlook.step is None or outlook.forward_error is None:
+            return outlook
+        return outlook._replace(forward_error=forward_error(self, outlook.step))
 
     @lazy
     def flaw(self) -> Flaw | None:
-        if self._ties is not None and (flaw := descent_across(self, self._ties)):
-            return flaw
-        if self.outlook.isolated or self.problem.functions.is_quadratic:
+        is_settled = self.outlook.isolated or self.problem.functions.is_quadratic
+        if is_settled and self._ties is None:
             return None
-        return examine_flatness(self, self.outlook)
+        flaw = _find_flaw(self.local, self._ties, None if is_settled else self.outlook)
+        if flaw is None and (other := self._levelled):
+            outlook = None if is_settled else look_ahead(other, None, self.is_convex)
+            flaw = _find_flaw(other, tie_normals(other, self.accuracy.tolerance), outlook)
+        if self.local is self or flaw is None or flaw.edge is None:
+            return flaw
+        return flaw._replace(edge=self.x + (flaw.edge - self.local.x))
+
+    @lazy
+    def _levelled(self) -> Candidate | None:
+        """The same point, where no part of the problem dwarfs another."""
+        here = self.local
+        if (even := levelled(here.problem)) is None:
+            return None
+        y, z = even.rows * self.y, even.variables * self.z
+        return Candidate(even.problem, here.x, y, z, here.accuracy)
 
     @lazy
     def second_order(self) -> SecondOrder:
@@ -79,7 +103,7 @@ class Audit(Candidate):
 
     @lazy
     def _ties(self) -> Matrix | None:
-        return tie_normals(self, self.accuracy.tolerance)
+        return tie_normals(self.local, self.accuracy.tolerance)
 
     def certificate(self) -> Certificate:
         strict = self.activity.strictly_complementary if self.is_stationary else None
@@ -99,3 +123,10 @@ class Audit(Candidate):
             second_order=self.second_order,
             scope="global" if self.fault is None and self.is_convex else "local",
         )
+
+
+def _find_flaw(here: Candidate, ties: Matrix | None, outlook: Outlook | None) -> Flaw | None:
+    """Without an `outlook`, no direction is flat."""
+    if ties is not None and (flaw := descent_across(here, ties)):
+        return flaw
+    return None if outlook is None else examine_flatness(here, outlook)

@@ -5,6 +5,7 @@ import numpy as np
 from karush.certificate.activity import Activity, find_activity
 from karush.certificate.backward import weigh
 from karush.certificate.neighbourhood import Neighbourhood, neighbourhood
+from karush.certificate.origins import centred
 from karush.certificate.residuals import residuals
 from karush.certificate.units import natural_units, objective_constant
 from karush.core.arrays import Floats, Mask, kernel, largest, largest_share, total_size
@@ -19,6 +20,7 @@ _NO_ROUNDING = np.zeros(0)
 # An objective near 0 counts as this share of its usual size.
 _LEAST_SHARE = 1e-3
 _FAR, _LARGE_FALL = 1e5, 1e-3
+_COARSE = 1e-6
 # This many times its natural size, a variable's second derivatives may have underflowed.
 OUT_OF_RANGE = 1e50
 
@@ -63,17 +65,31 @@ class Candidate:
             return violation <= SUM_ROUNDING and self.natural_violation <= tolerance
         return violation <= tolerance or self.accuracy.absolute
 
+    @property
+    def local(self) -> "Candidate":
+        """The point whose surroundings are judged: this one, measured from any far origins."""
+        return self._centred or self
+
+    @lazy
+    def _centred(self) -> "Candidate | None":
+        if (found := centred(self.problem)) is None:
+            return None
+        x = found.problem.clip(self.x - found.origins)
+        # The point lies on the grid of its own last digits, so it can be no more exact than that.
+        accuracy = self.accuracy._replace(tolerance=max(self.accuracy.tolerance, _COARSE))
+        return Candidate(found.problem, x, self.y, self.z, accuracy)
+
     @lazy
     def extent(self) -> float:
         """How many times its natural size the furthest variable is."""
-        return largest_share(self.x, self.units.variables)
+        return largest_share(self.local.x, self.local.units.variables)
 
     @property
     def is_running_away(self) -> bool:
         """Far out, a residual too small to count may still promise a large fall further out."""
         if not (self.extent > _FAR and self.is_feasible):
             return False
-        far = self.x * (np.abs(self.x) > _FAR * self.units.variables)
+        far = self.local.x * (np.abs(self.local.x) > _FAR * self.local.units.variables)
         pull = -float(self.balance.remainder @ far)
         return pull > _LARGE_FALL * abs(self.objective) or self.extent > OUT_OF_RANGE
 
@@ -85,17 +101,21 @@ class Candidate:
 
     @lazy
     def around(self) -> Neighbourhood:
-        return self.around_with(self.hessian)
+        return self._centred.around if self._centred else self.around_with(self.hessian)
 
     def around_with(self, hessian: Matrix) -> Neighbourhood:
         functions, cancelled = self.problem.functions, hessian.values
         if not functions.is_quadratic and np.count_nonzero(self.y):
             # Uneven weights keep the rows' curvatures from cancelling each other too.
             cancelled = functions.hessian(self.x, 0.0, _unevenly(self.y))
-        return neighbourhood(self.point, self.evaluation, hessian, cancelled, self.units)
+        return neighbourhood(
+            self.problem, self.point, self.evaluation, hessian, cancelled, self.units
+        )
 
     @lazy
     def activity(self) -> Activity:
+        if self._centred:
+            return self._centred.activity
         tolerance = self.accuracy.tolerance
         return find_activity(self.problem, self.point, self.evaluation, self.around, tolerance)
 
@@ -124,7 +144,7 @@ class Candidate:
     def margin(self) -> float:
         """By how much another point's objective must differ to be truly better or worse."""
         size = min(abs(self.objective), abs(self.objective - objective_constant(self.problem)))
-        usual = min(self.units.objective, float(self.around.forces @ self.around.lengths))
+        usual = min(self.local.units.objective, float(self.around.forces @ self.around.lengths))
         margin = self.accuracy.tolerance * (size + _LEAST_SHARE * usual) + self.noise
         return margin if np.isfinite(margin) else 0.0
 

@@ -9,7 +9,7 @@ from karush.certificate.candidate import Candidate
 from karush.certificate.curvature import CLEARLY_POSITIVE
 from karush.certificate.face import Face
 from karush.certificate.fit import fit_step, least_seen
-from karush.core.arrays import Floats, largest
+from karush.core.arrays import Floats, largest_share
 from karush.core.sparse import Matrix
 from karush.core.tolerances import SOLVE_ROUNDING, SUM_ROUNDING
 from karush.expression.squares import Squares, squares_and_slopes
@@ -66,7 +66,11 @@ def look_ahead(here: Candidate, curved: Face | None, convex: bool) -> Outlook:
     moving = matters and size > _STILL_MOVING
     if not (isolated and _is_steady(here, step, size)):
         return Outlook(step, False, moving, None, face)
-    return Outlook(step, True, moving, largest(step / (abs(here.x) + FLOOR * here.units.variables)))
+    return Outlook(step, True, moving, forward_error(here, step))
+
+
+def forward_error(here: Candidate, step: Floats) -> float:
+    return largest_share(step, abs(here.x) + FLOOR * here.units.variables)
 
 
 def _residuals_of(here: Candidate) -> Squares | None:

@@ -7,11 +7,13 @@ import numpy as np
 from karush.certificate.backward import FLOOR
 from karush.certificate.units import Units
 from karush.core.arrays import Floats, kernel, largest_share
-from karush.core.problem import Evaluation
+from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Arrays, Matrix
 
 # A variable near 0 has this share of its natural size as its length.
 _LEAST_LENGTH = 0.1
+# Bounds that are closer than this share of x give the length themselves, down to the second share.
+_NARROW, _FINEST = 1e-2, 4e-10
 _STEEPEST = 1e4
 
 
@@ -37,6 +39,7 @@ class Neighbourhood(NamedTuple):
 
 
 def neighbourhood(
+    problem: Problem,
     point: tuple[Floats, Floats, Floats],
     evaluation: Evaluation,
     hessian: Matrix,
@@ -45,8 +48,9 @@ def neighbourhood(
 ) -> Neighbourhood:
     """`cancelled` has the size of terms that may have cancelled in each entry of the Hessian."""
     jacobian, natural = evaluation.jacobian, (units.variables, units.objective)
+    bounds = problem.lower, problem.upper
     lengths, widths, forces, usual, scale, row_scale, curvatures, slopes = _rescaled(
-        point, evaluation.gradient, jacobian.arrays, hessian.arrays, cancelled, natural
+        point, bounds, evaluation.gradient, jacobian.arrays, hessian.arrays, cancelled, natural
     )
     matrices = Matrix(hessian.pattern, curvatures), Matrix(jacobian.pattern, slopes)
     return Neighbourhood(lengths, widths, forces, usual, scale, row_scale, *matrices)
@@ -55,6 +59,7 @@ def neighbourhood(
 @kernel
 def _rescaled(
     point: tuple[Floats, Floats, Floats],
+    bounds: tuple[Floats, Floats],
     gradient: Floats,
     jacobian: Arrays,
     hessian: Arrays,
@@ -64,8 +69,12 @@ def _rescaled(
     x, y, z = point
     n, m = len(x), len(y)
     lengths, forces, scale = np.empty(n), np.empty(n), np.empty(n)
+    floors = np.empty(n)
     for j in range(n):
-        lengths[j] = max(abs(x[j]), _LEAST_LENGTH * natural[0][j])
+        lengths[j], floors[j] = max(abs(x[j]), _LEAST_LENGTH * natural[0][j]), FLOOR * natural[1]
+        if 0 < bounds[1][j] - bounds[0][j] < _NARROW * abs(x[j]):
+            lengths[j] = max(bounds[1][j] - bounds[0][j], _FINEST * abs(x[j]))
+            floors[j] *= (lengths[j] / x[j]) ** 2
         forces[j] = abs(gradient[j]) + abs(z[j])
     indptr, indices, entries = hessian
     usual = np.empty(n)
@@ -85,7 +94,7 @@ def _rescaled(
 
     for j in range(n):
         usual[j] = min(forces[j], _STEEPEST * natural[1] / lengths[j])
-        scale[j] = lengths[j] / np.sqrt(forces[j] * lengths[j] + FLOOR * natural[1])
+        scale[j] = lengths[j] / np.sqrt(forces[j] * lengths[j] + floors[j])
         for entry in range(indptr[j], indptr[j + 1]):
             curvatures[entry] *= scale[j] * scale[indices[entry]]
     for i in range(m):

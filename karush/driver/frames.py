@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from karush.certificate.candidate import Candidate
-from karush.certificate.pinned import FREE, Pins
+from karush.certificate.origins import centred
+from karush.certificate.pinned import FREE, Pins, find_pins
 from karush.certificate.units import Units, natural_units, objective_constant
 from karush.core.arrays import Floats, kernel
 from karush.core.lazy import lazy
 from karush.core.problem import Problem
 from karush.expression.squares import squares_and_slopes
 from karush.reformulations.base import Chain, Reformulation
+from karush.reformulations.centred import OriginsMoved
 from karush.reformulations.constant import ConstantDropped
 from karush.reformulations.fixed import FixedRemoved
 from karush.reformulations.residuals import ResidualsLifted
@@ -57,11 +59,17 @@ class Frames:
     def first(self) -> Frame:
         if (sizes := self._problem.hints.sizes) is not None:
             return Frame(self._scaled(Units(*sizes)).way, self._natural)
+        return self._centred or self._uncentred
+
+    @property
+    def _uncentred(self) -> Frame:
         return self.typed if self.is_well_scaled else self.natural
 
     @property
     def second(self) -> Frame:
         is_hinted = self._problem.hints.sizes is not None
+        if self._centred and not is_hinted:
+            return self._uncentred
         return self.natural if self.is_well_scaled or is_hinted else self.typed
 
     @property
@@ -82,6 +90,14 @@ class Frames:
     @lazy
     def natural(self) -> Frame:
         return self._scaled(self._natural)
+
+    @lazy
+    def _centred(self) -> Frame | None:
+        if (found := centred(self._problem)) is None:
+            return None
+        inner = Frames(found.problem, self._pins and find_pins(found.problem)).first
+        way = Chain(self._problem, [OriginsMoved(self._problem, found), inner.way])
+        return Frame(way, self._natural, inner.is_scaled)
 
     @lazy
     def constraints_only(self) -> Frame:
