@@ -34,7 +34,7 @@ class Shortcuts:
         smallest = Frame(Chain(problem, [plain.way, smaller]), plain.units) if smaller else plain
         self.for_simplex = smallest if is_lp and _suits_simplex(smallest.way.problem) else None
         self.for_central_path = None if plain is usual else plain
-        if smaller and smaller.share > _PRESOLVED_SHARE:
+        if smaller and (smaller.share > _PRESOLVED_SHARE or smaller.splits):
             self.for_central_path = smallest
 
 

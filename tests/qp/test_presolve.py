@@ -151,3 +151,25 @@ def test_a_few_tiny_entries_do_not_take_a_qp_out_of_its_own_units():
     problem = {"type": "qp", "P": np.diag(1 / np.arange(1, n + 1)), "q": 1 / np.arange(1, n + 1)}
     result = karush.solve(problem | {"A": t[:, None] ** np.arange(n), "row_lower": np.sin(t)})
     assert result.status == "optimal" and result.stats["iterations"] < 16
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_halves_of_a_split_variable_do_not_grow_together(seed):
+    qp, count = reducible(seed, curved=15), 12
+    # Each pair's columns copy a variable's that is inside its bounds, and so cost nothing.
+    inside = 15 + np.flatnonzero(((qp.lower < qp.x) & (qp.x < qp.upper) & qp.A.any(axis=0))[15:])
+    copies = np.r_[inside[: count // 2], inside[: count // 2]]
+    factors = np.repeat([1.0, -2.5], len(copies) // 2)
+    split = replace(
+        qp,
+        P=np.pad(qp.P, (0, len(copies))),
+        q=np.r_[qp.q, factors * qp.q[copies]],
+        A=np.c_[qp.A, factors * qp.A[:, copies]],
+        lower=np.r_[qp.lower, -abs(factors)],
+        upper=np.r_[qp.upper, np.inf * abs(factors)],
+        x=np.r_[qp.x, 0 * factors],
+    )
+    result = karush.solve(split.request())
+    assert_solved(split, result)
+    heights = (result.variables["x"] - split.lower)[len(qp.x) :].reshape(2, -1)
+    assert np.count_nonzero(heights.min(axis=0) == 0) > heights.shape[1] / 2

@@ -10,11 +10,12 @@ from karush.core.sparse import Matrix, Pattern
 from karush.reformulations.base import Reformulation
 from karush.reformulations.presolve.recovery import Point, recover
 from karush.reformulations.presolve.rules import reduce
+from karush.reformulations.presolve.splits import Splits, find_splits
 from karush.reformulations.presolve.tableau import Tableau, new_tableau, what_is_left
 
 
 def presolve(problem: Problem, least_share: float = 0.0) -> "Presolved | None":
-    """None unless more than this share of the rows and variables goes.
+    """None unless more than this share of the rows and variables goes, or a split one is joined.
 
     It is None too where the constraints seem to contradict each other, which a method then proves.
     """
@@ -23,12 +24,15 @@ def presolve(problem: Problem, least_share: float = 0.0) -> "Presolved | None":
     P, A = matrices.functions.P, matrices.functions.A
     curved = P.pattern.indptr[1:] > P.pattern.indptr[:-1]
     curved[P.pattern.indices] = True
-    tableau = new_tableau(A.arrays, matrices.functions.q, matrices.sides, curved)
+    sides = matrices.sides
+    if splits := find_splits(matrices, curved):
+        sides = *splits.joined(*sides[:2]), *sides[2:]
+    tableau = new_tableau(A.arrays, matrices.functions.q, sides, curved)
     if not reduce(tableau):
         return None
     left = np.count_nonzero(tableau[0]["alive"]) + np.count_nonzero(tableau[1]["alive"])
     is_worthwhile = left < (1 - least_share) * (problem.n + problem.m)
-    return Presolved(problem, matrices, tableau) if is_worthwhile else None
+    return Presolved(problem, matrices, tableau, splits) if is_worthwhile or splits else None
 
 
 class Presolved(Reformulation):
@@ -36,7 +40,10 @@ class Presolved(Reformulation):
 
     problem: QuadraticProblem
 
-    def __init__(self, original: Problem, matrices: QuadraticProblem, tableau: Tableau) -> None:
+    def __init__(
+        self, original: Problem, matrices: QuadraticProblem, tableau: Tableau, splits: Splits | None
+    ) -> None:
+        self.splits = splits
         self.original, self._matrices, self._tableau = original, matrices, tableau
         rows, columns, (indptr, indices, values), q, (lower, upper) = what_is_left(tableau)
         self._kept, n, m = (rows, columns), len(columns), len(rows)
@@ -96,4 +103,7 @@ class Presolved(Reformulation):
             curvature = P.symmetric_times(x)
         whole = np.zeros(n), np.zeros(self.original.m), np.zeros(n)
         recover(self._tableau, self._kept, point, curvature, weight, whole)
+        if self.splits:
+            lower = self.original.lower
+            self.splits.part(whole[0], whole[2], lower if weight else np.zeros(n))
         return whole
