@@ -64,6 +64,11 @@ class Situation:
         return min(best.least_residual, best.audit.backward_error) < _ALMOST and not best.drifts
 
     @property
+    def misses_by_rounding(self) -> bool:
+        """Then the units are not at fault, and another path may round more kindly."""
+        return bool(self._attempts.outcomes) and self._attempts.best.is_exact_but_invalid
+
+    @property
     def found_no_feasible_point(self) -> bool:
         return not self._attempts.best.audit.is_feasible
 

@@ -59,7 +59,8 @@ class CentralPath:
         self._correctors = affordable if settings.correctors is None else settings.correctors
         # The sides that seem to be active, and how many of them the last step changed.
         self._active, self._changes = np.zeros(model.side_count, np.bool_), model.side_count
-        self._polish_error = _POLISH_ERROR
+        # Whether a polished answer has been given already, which evidently was not exact enough.
+        self._polish_error, self._was_polished = _POLISH_ERROR, False
         # The least error so far, and the steps taken since it last fell by much.
         self.least_error, self.idle_steps = inf, 0
 
@@ -127,9 +128,17 @@ class CentralPath:
             self._polish_error = _POLISH_BACKOFF * min(self._polish_error, leeway * error)
             weights = _POLISH_STIFFNESS * self._rho, _POLISH_STIFFNESS * self._delta
             better = polished(
-                self._model, self._saddle, self.point, self._active, weights, accuracy, error
+                self._model,
+                self._saddle,
+                self.point,
+                self._active,
+                weights,
+                accuracy,
+                error,
+                self._was_polished,
             )
             if better is not None:
+                self._was_polished = not better.unsettled
                 return better
         iterate = self._model.restore(self.point)
         iterate.unsettled = error > accuracy.tolerance

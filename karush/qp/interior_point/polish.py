@@ -26,11 +26,13 @@ def polished(
     weights: tuple[float, float],
     accuracy: Accuracy,
     error_to_beat: float,
+    is_thorough: bool = False,
 ) -> Iterate | None:
     """The solution for the `active` sides, if it is any better. Wrong guesses are corrected.
 
     Each solve has the proximal `weights` ρ and δ, so that where the equations have many solutions
-    it gives one near `start`.
+    it gives one near `start`. A thorough one is refined past its norm's rounding, which helps the
+    rows whose terms are small.
     """
     n, active, last_wrong = model.n, active.copy(), np.inf
     unknowns = np.concatenate((start.x, -start.y))
@@ -42,7 +44,7 @@ def polished(
         )
         if not saddle.factor():
             break
-        unknowns, left = _converge(model, saddle, unknowns, rhs, free)
+        unknowns, left = _converge(model, saddle, unknowns, rhs, free, is_thorough)
         slack, price, wrong = _revise(model.sides, n, unknowns, rhs, left, active)
         point = PrimalDual(unknowns[:n], -unknowns[n:], slack, price)
         sum_prices(point[:], model.sides)
@@ -58,7 +60,12 @@ def polished(
 
 
 def _converge(
-    model: ScaledQp, saddle: SaddleSystem, unknowns: Floats, rhs: Floats, free: Floats
+    model: ScaledQp,
+    saddle: SaddleSystem,
+    unknowns: Floats,
+    rhs: Floats,
+    free: Floats,
+    is_thorough: bool,
 ) -> tuple[Floats, Floats]:
     """Refine against the equations without regularisation, and give what is left of them too."""
     left, size = np.empty(len(rhs)), np.inf
@@ -68,7 +75,7 @@ def _converge(
         unknowns = unknowns + free * saddle.solve(free * left)
         remainder(unknowns, left, *exact)
         previous, size = size, _excess(left, free, unknowns, rhs, model.n)
-        if not SUM_ROUNDING / 10 < size < 0.3 * previous:
+        if not (is_thorough or SUM_ROUNDING / 10 < size < 0.3 * previous):
             break
     return unknowns, left
 
