@@ -86,12 +86,7 @@ class Audit(Candidate):
 
     @lazy
     def _levelled(self) -> Candidate | None:
-        """The same point, where no part of the problem dwarfs another."""
-        here = self.local
-        if (even := levelled(here.problem)) is None:
-            return None
-        y, z = even.rows * self.y, even.variables * self.z
-        return Candidate(even.problem, here.x, y, z, here.accuracy)
+        return levelled(self.local)
 
     @lazy
     def second_order(self) -> SecondOrder:

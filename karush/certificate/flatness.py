@@ -15,6 +15,7 @@ from karush.expression import Operator, TapeFunctions
 
 # As shares of the variables' lengths.
 _NEARBY, _AHEAD, _BEHIND = (1e-3, 1e-2), (0.5, 2.0), (0.5, 0.9, 0.99, 1.0)
+_SHARES = (1.0, 3e-2, 1e-3)
 # A slope is rounding below this share of its terms, and gone below this share of an earlier one.
 _NO_SLOPE, _VANISHED = 1e-10, 1e-8
 # Curvature that the second-order test lets pass cannot explain a steeper fall than this.
@@ -25,7 +26,7 @@ _MAY_UNDERFLOW = (Operator.MULTIPLY, Operator.POWER, Operator.FIXED_POWER, Opera
 
 class Flaw(NamedTuple):
     kind: Literal["plateau", "inflection", "kink"]
-    # The way down, or out along the plateau, of relative size 1.
+    # The way down, or out along the plateau, of relative size 1 at most.
     direction: Floats
     # Behind a plateau, the nearest point tried at which the objective responds.
     edge: Floats | None = None
@@ -41,8 +42,8 @@ def examine_flatness(here: Candidate, outlook: Outlook) -> Flaw | None:
         if not 0 < (size := here.around.size_of(direction)) < np.inf:
             continue
         for d in (direction / size, -direction / size):
-            if is_straight and _falls(here, d):
-                return Flaw("inflection", d)
+            if is_straight and _falls(here, short := _with_room(here, d)):
+                return Flaw("inflection", short)
             # Only a kink can make a function exactly constant on one side.
             if not problem.has_kinks and (edge := _edge_of_a_plateau(here, d)) is not None:
                 return Flaw("plateau", d, edge)
@@ -108,6 +109,17 @@ def _slope(here: Candidate, d: Floats, reach: float) -> float:
     """Of the Lagrangian. Its value would be blinded by a large constant, or another large cost."""
     _, _, gradient, jacobian = here.problem.evaluate(here.x + reach * d)
     return float((gradient - jacobian.transposed_times(here.y)) @ d)
+
+
+def _with_room(here: Candidate, d: Floats) -> Floats:
+    """The direction, shortened if a side that is not active would stop the nearby probes."""
+    for share in _SHARES:
+        x = here.x + _NEARBY[1] * share * d
+        if not np.count_nonzero(here.problem.clip(x) != x) and (
+            not here.problem.m or here.stays_feasible(x, here.supported)
+        ):
+            return share * d
+    return d
 
 
 def _falls(here: Candidate, d: Floats) -> bool:

@@ -1,66 +1,61 @@
-"""Parts of a problem that share nothing but the objective's sum.
+"""Parts of a problem that, near a point, share nothing but the objective's sum.
 
 Beside a far costlier part, a saddle or a kink in a cheap one would pass for rounding. Dividing each
-part's terms by their own size changes no solution, and lets the same tests see it.
+part's terms by their own size changes no way down, and lets the same tests see it.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from karush.certificate.candidate import Candidate
 from karush.certificate.units import natural_units
-from karush.core.arrays import Floats, Indices, kernel
+from karush.core.arrays import Floats, Indices, Mask, kernel
 from karush.core.problem import Problem
 from karush.expression import TapeFunctions
 from karush.expression.graph import GraphBuilder
 
 # Parts whose sizes differ by less than this do not hide each other.
 _UNEVEN = 1e3
+_HELD = -1
 
 
-class Levelled(NamedTuple):
-    problem: Problem
-    # What the multiplier of each row, and of each variable's bound, is multiplied by.
-    rows: Floats
-    variables: Floats
+def levelled(here: Candidate) -> Candidate | None:
+    """The same point in a problem whose parts are all of one size, or None if they nearly are.
 
-
-_known: WeakKeyDictionary[Problem, Levelled | None] = WeakKeyDictionary()
-
-
-def levelled(problem: Problem) -> Levelled | None:
-    """The problem with all its parts of one size, or None if they nearly are."""
-    if not isinstance(problem.functions, TapeFunctions):
+    A row without a multiplier links nothing, and neither does a variable that a bound holds, such
+    as a priced slack. The terms of such variables alone are left out.
+    """
+    problem, functions, m = here.problem, here.problem.functions, here.problem.m
+    if not isinstance(functions, TapeFunctions):
         return None
-    if problem not in _known:
-        _known[problem] = _level(problem, problem.functions)
-    return _known[problem]
-
-
-def _level(problem: Problem, functions: TapeFunctions) -> Levelled | None:
-    tape, graph = functions.tape, functions.tape.graph
-    root = len(tape.degrees) - tape.roots
-    edges = slice(graph.offsets.item(root), graph.offsets.item(root + 1))
-    leaders = _leaders(graph.offsets, graph.operands, tape.degrees, root)
+    graph, roots, held = functions.tape.graph, functions.tape.root_nodes, here.activity.binding[m:]
+    edges = slice(graph.offsets.item(-m - 2), graph.offsets.item(-m - 1))
+    leaders = _leaders(graph.offsets, graph.operands, held, here.supported[:m])
     owners = leaders.take(graph.operands[edges])
     if not np.count_nonzero(owners != owners[:1]):
         return None
-    parts, counts = np.unique(owners, return_counts=True)
-    order = edges.start + np.argsort(owners, kind="stable")
-    sizes = _sizes_of_sums(problem, functions, order.astype(np.int32), counts.astype(np.int32))
-    if sizes.max() < _UNEVEN * sizes.min():
+    order = np.argsort(owners, kind="stable")[np.count_nonzero(owners == _HELD) :]
+    parts, counts = np.unique(owners[order], return_counts=True)
+    terms = (edges.start + order).astype(np.int32)
+    sizes = _sizes_of_sums(problem, functions, terms, counts.astype(np.int32))
+    if max(sizes.max(), here.units.objective) < _UNEVEN * sizes.min():
         return None
-    factors = np.ones(len(leaders))
-    factors[parts] = np.exp2(-np.rint(np.log2(sizes)))
+
+    factors = np.ones(len(leaders) + 1)
+    factors[parts], factors[_HELD] = np.exp2(-np.rint(np.log2(sizes))), 0.0
     weights, constants = graph.weights.copy(), graph.constants.copy()
     weights[edges] *= factors[owners]
-    constants[root] = 0.0
-    graph, rows = graph._replace(weights=weights, constants=constants), tape.root_nodes[1:]
-    even = replace(problem, functions=TapeFunctions(graph, root, rows, functions.limits))
-    _known[even] = None
-    return Levelled(even, factors[leaders[root + 1 :]], factors[leaders[: problem.n]])
+    constants[roots[0]] = 0.0
+    graph = graph._replace(weights=weights, constants=constants)
+    even = replace(problem, functions=TapeFunctions(graph, roots[0], roots[1:], functions.limits))
+    y = here.y * here.supported[:m] * factors[leaders[roots[1:]]]
+    # Whatever the new weights, a variable that was held stays so.
+    units, (_, _, gradient, jacobian) = natural_units(even), even.evaluate(here.x)
+    pulls = np.abs(gradient) + jacobian.magnitudes().transposed_times(np.abs(y))
+    holds = np.sign(here.z) * (pulls + units.objective / units.variables)
+    z = np.where(held, holds, here.z * factors[leaders[: problem.n]])
+    return Candidate(even, here.x, y, z, here.accuracy)
 
 
 def _sizes_of_sums(
@@ -82,19 +77,24 @@ def _sizes_of_sums(
 
 
 @kernel
-def _leaders(offsets: Indices, operands: Indices, degrees: Indices, objective: int) -> Indices:
-    """For each node, the first node of its part. Constants and the objective's sum link nothing."""
-    leaders = np.empty(len(degrees), np.int32)
+def _leaders(offsets: Indices, operands: Indices, held: Mask, linking: Mask) -> Indices:
+    """For each node, the first free variable of its part, or `_HELD` if it depends on none."""
+    leaders = np.empty(len(offsets) - 1, np.int32)
+    objective = len(leaders) - len(linking) - 1
     for node in range(len(leaders)):
-        leaders[node] = own = node
-        for edge in range(offsets[node], offsets[node if node == objective else node + 1]):
-            other = operands[edge]
-            if degrees[other] > 0:
-                while leaders[other] != other:
-                    leaders[other] = leaders[leaders[other]]
-                    other = leaders[other]
-                leaders[max(own, other)] = min(own, other)
-                own = min(own, other)
+        own = node if node < len(held) and not held[node] else _HELD
+        if node < objective or (node > objective and linking[node - objective - 1]):
+            for edge in range(offsets[node], offsets[node + 1]):
+                other = leaders[operands[edge]]
+                if other != _HELD:
+                    while leaders[other] != other:
+                        leaders[other] = leaders[leaders[other]]
+                        other = leaders[other]
+                    own = other if own == _HELD else own
+                    leaders[max(own, other)] = min(own, other)
+                    own = min(own, other)
+        leaders[node] = own
     for node in range(len(leaders)):
-        leaders[node] = leaders[leaders[node]]
+        if leaders[node] != _HELD:
+            leaders[node] = leaders[leaders[node]]
     return leaders
