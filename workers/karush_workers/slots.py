@@ -37,7 +37,7 @@ class Slot(ctypes.Structure):
         self.owner = owner.encode()
         self.job_id, self.started, self.time_limit = lease.job_id.encode(), started, inf
         self.claims += 1
-        self.token, self.solving = lease.token.encode(), True
+        self.token = lease.token.encode()
 
     def let_go(self) -> None:
         self.solving, self.token = False, b""

@@ -80,6 +80,7 @@ class Runner:
         self._slot.busy = True
         try:
             job = self._store.claim() if self._may_claim() else None
+            self._hold(job)
             while job:
                 job = self._run(job)
         finally:
@@ -100,17 +101,23 @@ class Runner:
         self._weighed = time.monotonic()
         return False
 
+    def _hold(self, job: ClaimedJob | None) -> None:
+        """Until the slot shows a job, a crash would leave it to wait out its lease."""
+        self._slot.let_go()
+        if job:
+            self._slot.hold(job.lease, job.owner, time.monotonic())
+
     def _run(self, job: ClaimedJob) -> ClaimedJob | None:
         """Run one job. Returns the next, if one was claimed as this one ended."""
-        self._slot.hold(job.lease, job.owner, time.monotonic())
+        self._slot.solving = True
         history = HistoryWriter(self._store, job.lease, self._board.notices)
         ending = self._attempt(job, history)
         self._slot.solving = False
         size = history.size + len(ending.result or b"")
         held, following = self._finish(job.lease, ending, history.unwritten, size)
+        self._hold(following)
         self._slot.stored_bytes += size
         self._result = None
-        self._slot.let_go()
         facts = {"job_id": job.lease.job_id, "owner": shown(job.owner)}
         if held:
             outcome = {"state": ending.state, "outcome": ending.outcome}
