@@ -27,6 +27,8 @@ def centre(problem: Problem) -> Floats:
 def down_from(audit: Audit, direction: Floats) -> Iterate:
     """A long step, from a saddle or a kink, along which the Lagrangian falls as it should."""
     problem, x = audit.problem, audit.x
+    if audit.fault == "inflection" and audit.flaw and audit.flaw.edge is not None:
+        return Iterate(audit.flaw.edge, audit.y, audit.z, warm=True)
     curvature = float(direction @ audit.hessian.symmetric_times(direction))
     curvature = min(curvature, 0.0) if audit.fault == "saddle" and np.isfinite(curvature) else 0.0
     length = max(1.0, 1 / np.max(np.abs(direction) / audit.local.units.variables))

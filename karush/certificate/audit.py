@@ -76,13 +76,21 @@ class Audit(Candidate):
         is_settled = self.outlook.isolated or self.problem.functions.is_quadratic
         if is_settled and self._ties is None:
             return None
-        flaw = _find_flaw(self.local, self._ties, None if is_settled else self.outlook)
+        flaw = self._find_flaw(self.local, self._ties, None if is_settled else self.outlook)
         if flaw is None and (other := self._levelled):
             outlook = None if is_settled else look_ahead(other, None, self.is_convex)
-            flaw = _find_flaw(other, tie_normals(other, self.accuracy.tolerance), outlook)
+            flaw = self._find_flaw(other, tie_normals(other, self.accuracy.tolerance), outlook)
         if self.local is self or flaw is None or flaw.edge is None:
             return flaw
         return flaw._replace(edge=self.x + (flaw.edge - self.local.x))
+
+    def _find_flaw(
+        self, here: Candidate, ties: Matrix | None, outlook: Outlook | None
+    ) -> Flaw | None:
+        """Without an `outlook`, no direction is flat."""
+        if ties is not None and (flaw := descent_across(here, ties)):
+            return flaw
+        return None if outlook is None else examine_flatness(here, outlook, self.is_convex)
 
     @lazy
     def _levelled(self) -> Candidate | None:
@@ -118,10 +126,3 @@ class Audit(Candidate):
             second_order=self.second_order,
             scope="global" if self.fault is None and self.is_convex else "local",
         )
-
-
-def _find_flaw(here: Candidate, ties: Matrix | None, outlook: Outlook | None) -> Flaw | None:
-    """Without an `outlook`, no direction is flat."""
-    if ties is not None and (flaw := descent_across(here, ties)):
-        return flaw
-    return None if outlook is None else examine_flatness(here, outlook)

@@ -5,11 +5,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from karush.certificate.backward import UNDERFLOW
+from karush.certificate.activity import INACTIVE, LOWER, UPPER
+from karush.certificate.backward import FLOOR, UNDERFLOW
 from karush.certificate.candidate import Candidate
 from karush.certificate.face import Face
 from karush.certificate.forward import FLAT_SHIFT, Outlook
-from karush.core.arrays import Floats
+from karush.core.arrays import Floats, Mask
 from karush.core.tolerances import SOLVE_ROUNDING
 from karush.expression import Operator, TapeFunctions
 
@@ -20,6 +21,8 @@ _SHARES = (1.0, 3e-2, 1e-3)
 _NO_SLOPE, _VANISHED = 1e-10, 1e-8
 # Curvature that the second-order test lets pass cannot explain a steeper fall than this.
 _BENDS_DOWN = 1e-4
+# Curvature added so that Newton's step hardly follows the flat directions themselves.
+_STIFFENING = 1e-2
 _FAR = 1e4
 _MAY_UNDERFLOW = (Operator.MULTIPLY, Operator.POWER, Operator.FIXED_POWER, Operator.EXP)
 
@@ -28,11 +31,12 @@ class Flaw(NamedTuple):
     kind: Literal["plateau", "inflection", "kink"]
     # The way down, or out along the plateau, of relative size 1 at most.
     direction: Floats
-    # Behind a plateau, the nearest point tried at which the objective responds.
+    # Behind a plateau, the nearest point tried at which the objective responds. In a curved valley,
+    # a lower point.
     edge: Floats | None = None
 
 
-def examine_flatness(here: Candidate, outlook: Outlook) -> Flaw | None:
+def examine_flatness(here: Candidate, outlook: Outlook, convex: bool) -> Flaw | None:
     """For a nonlinear problem, at a KKT point that is not isolated."""
     problem = here.problem
     # Along a tangent to a curved row, the Lagrangian tells nothing beyond the second order.
@@ -47,7 +51,42 @@ def examine_flatness(here: Candidate, outlook: Outlook) -> Flaw | None:
             # Only a kink can make a function exactly constant on one side.
             if not problem.has_kinks and (edge := _edge_of_a_plateau(here, d)) is not None:
                 return Flaw("plateau", d, edge)
+    for d in _mixed_directions(here) if is_straight else ():
+        if _falls(here, short := _with_room(here, d)):
+            return Flaw("inflection", short)
+    if is_straight and not convex and (flaw := _curved_valley(here, direction)):
+        return flaw
     return None if problem.has_kinks else _underflow(here) or _far_valley(here, direction)
+
+
+def _curved_valley(here: Candidate, softest: Floats) -> Flaw | None:
+    """Peano's (y − x²)(y − 3x²) rises along every line from 0, and falls along a parabola.
+
+    So step along the flat direction, and let Newton's method find the valley's floor from there.
+    """
+    problem, around, face = here.problem, here.around, Face(here.around, here.supported)
+    size = around.size_of(softest)
+    if not (face.columns > 1 and 0 < face.largest_curvature < np.inf and 0 < size < np.inf):
+        return None
+    face.factor(-_STIFFENING)
+    curved = around.forces * around.lengths > FLOOR * here.units.objective
+    for d in (softest / size, -softest / size):
+        beside = problem.clip(here.x + _NEARBY[1] * d)
+        _, _, gradient, jacobian = problem.evaluate(beside)
+        slopes = (gradient - jacobian.transposed_times(here.y)) * curved
+        step = face.step(slopes, np.zeros(problem.m)).x
+        move = (x := problem.clip(beside + step)) - here.x
+        if not (reach := around.size_of(move)) < 3 * _NEARBY[1]:
+            continue
+        # What the slope and the curvature that are left here could explain.
+        bend = max(0.0, -move @ here.hessian.symmetric_times(move))
+        explained = 2 * np.abs(here.balance.remainder) @ np.abs(move) + bend + 10 * here.noise
+        explained += SOLVE_ROUNDING * reach * (around.forces @ np.abs(move) + _usual(here))
+        keeps_rows = np.abs(jacobian.times(move)) <= 1e-6 * reach * around.widths
+        is_allowed = keeps_rows[here.supported[: problem.m]].all()
+        if here.rise_at(x) < -explained and is_allowed and here.stays_feasible(x, here.supported):
+            return Flaw("inflection", move / reach, x)
+    return None
 
 
 def _far_valley(here: Candidate, softest: Floats) -> Flaw | None:
@@ -67,21 +106,47 @@ def _far_valley(here: Candidate, softest: Floats) -> Flaw | None:
 
 def _flat_directions(here: Candidate, outlook: Outlook) -> Iterator[Floats]:
     """The last is the softest part of the way that the point has come."""
-    around, m = here.around, here.problem.m
+    around = here.around
     travel = here.x - here.problem.clip(here.problem.start)
     travel = np.where(travel != 0, travel, np.copysign(around.lengths, here.x))
     if outlook.step is not None:
         yield outlook.step
-    in_held_rows = (
-        around.jacobian.magnitudes().transposed_times(here.supported[:m].astype(float)) > 0
-    )
-    idle = around.forces * around.lengths <= _VANISHED * here.units.objective
-    yield np.where(idle & ~in_held_rows & ~here.supported[m:], travel, 0.0)
+    yield np.where(_is_idle(here), travel, 0.0)
     face = outlook.face or Face(around, here.supported)
     if face.columns and face.largest_curvature < np.inf:
         if outlook.face is None:
             face.factor(-FLAT_SHIFT)
         yield face.softest_part(travel, rounds=2)
+
+
+def _is_idle(here: Candidate) -> Mask:
+    """The variables on which nothing acts here, to the second order."""
+    is_slight = here.around.forces * here.around.lengths <= _VANISHED * here.units.objective
+    return is_slight & _is_clear_of(here, here.supported)
+
+
+def _is_clear_of(here: Candidate, sides: Mask) -> Mask:
+    """The variables that occur in none of these rows and bounds."""
+    m = here.problem.m
+    pulls = here.around.jacobian.magnitudes().transposed_times(sides[:m].astype(float))
+    return ~(pulls > 0) & ~sides[m:]
+
+
+def _mixed_directions(here: Candidate) -> Iterator[Floats]:
+    """Seeded moves of the idle variables, away from their bounds: x·z² falls only if x does.
+
+    A weakly active row may block them, so some leave out whatever touches a side.
+    """
+    if np.count_nonzero(idle := _is_idle(here)) < 2:
+        return
+    sides, random = here.activity.sides, np.random.default_rng(0)
+    loose = idle & _is_clear_of(here, sides != INACTIVE)
+    inward = 1.0 * (sides[here.problem.m :] == LOWER) - (sides[here.problem.m :] == UPPER)
+    for moving in (idle, idle, idle, loose if loose.any() else idle):
+        shares = random.uniform(0.1, 1.0, len(idle)) * moving
+        signs = random.choice((-1.0, 1.0), len(idle))
+        for each in (signs, -signs):
+            yield np.where(inward != 0, inward, each) * shares * here.around.lengths / shares.max()
 
 
 def _usual(here: Candidate) -> float:

@@ -124,6 +124,33 @@ def test_a_named_method_says_that_it_stopped_on_a_kink():
     )
 
 
+@pytest.mark.parametrize(
+    ("objective", "variables"),
+    [
+        ("y^3 + max(x, 0)^2", {"x": boxed(0, 1, 0.5), "y": boxed(-1, 1)}),
+        ("x*z^2 + w^2", {"x": boxed(-1, 1), "z": boxed(0, 1), "w": 0}),
+    ],
+)
+def test_a_variable_on_a_side_does_not_shield_an_inflection(objective, variables):
+    problem = formula(objective, **variables)
+    assert karush.solve(problem).objective == pytest.approx(-1)
+    named = karush.solve(problem, method="interior_point")
+    assert named.status != "optimal" or named.objective == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("objective", ["(y - x^2)*(y - 3*x^2)", "y^2 - 2*y*x^2 + 0.9*x^4"])
+def test_a_valley_that_falls_along_a_parabola_is_no_minimum(objective):
+    problem = formula(objective, x=boxed(-1, 1), y=boxed(-5, 5, 1))
+    assert karush.solve(problem, method="interior_point").status == "saddle_point"
+    result = karush.solve(problem)
+    assert (result.status, abs(result.variables["x"])) == ("optimal", 1)
+
+
+def test_a_level_valley_along_a_parabola_is_one():
+    result = karush.solve(formula("y^2 - 2*y*x^2 + x^4", x=0, y=1), method="interior_point")
+    assert (result.status, result.certificate.second_order) == ("optimal", "necessary")
+
+
 def test_a_circle_of_minima_is_not_strict():
     problem = formula(
         "-3*a^2 - b^2 - 2*c^2", "a^2 + b^2 + c^2 == 3", "b >= a", "a >= 0", a=0, b=0, c=0
