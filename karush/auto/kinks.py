@@ -97,10 +97,13 @@ def solve_locally(
     """Through the lifted problem where there is one, and as submitted where that fails."""
     if (kinks := convex_kinks(problem)) is None:
         return runner.run(problem, start), None
-    is_convex = is_proved_convex(problem)
+    smooth = LiftedKinks(kinks)
+    # A QP's proof is needed anyway, and spares that of the problem with its kinks.
+    is_convex_qp = smooth.problem.functions.is_quadratic and is_proved_convex(smooth.problem)
+    is_convex = is_convex_qp or is_proved_convex(problem)
     try:
         with watching(time.perf_counter() + (1.0 if is_convex else _LIFTED_SHARE) * seconds_left()):
-            answer = solve_with_kinks(runner, kinks, start)
+            answer = _solve_lifted(runner, smooth, start)
     except UnsuitableMethodError:
         problem.warnings.append(
             "This method takes no further rows or bounds, so the kinks of abs, min, max and norms "
@@ -108,7 +111,9 @@ def solve_locally(
         )
         return runner.run(problem, start), None
     lifted = answer.outcome
-    is_final = answer.is_optimal or (is_convex and lifted.status != "evaluation_error")
+    is_final = answer.is_optimal or (
+        is_proved_convex(problem) and lifted.status != "evaluation_error"
+    )
     if is_final or not _may_go_on(runner, lifted):
         return lifted, answer
     # Without convexity a lifted term can come to rest above its kink, or make a cusp a saddle.
@@ -123,7 +128,10 @@ def solve_locally(
 
 
 def solve_with_kinks(runner: MethodRunner, kinks: Kinks, start: Iterate) -> KinkedAnswer:
-    lifted = LiftedKinks(kinks)
+    return _solve_lifted(runner, LiftedKinks(kinks), start)
+
+
+def _solve_lifted(runner: MethodRunner, lifted: LiftedKinks, start: Iterate) -> KinkedAnswer:
     first = lifted.forward(start)
     if lifted.is_cone.any():
         # At the tip of a cone no multipliers exist, so one run only shows which norms vanish.
