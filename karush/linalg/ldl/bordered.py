@@ -8,6 +8,7 @@ row, A⁻¹ is a diagonal G on those rows, so the Schur complement C − BᵀGB 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 from scipy.sparse.csgraph import connected_components
 
 from karush.core.arrays import Floats, Indices, Mask
@@ -90,8 +91,13 @@ class BorderedLdl:
         self._is_linked, is_full = (links > 0).astype(np.float64), links >= _FULL * width
         self._full_rows, in_full = np.flatnonzero(is_full), is_full[rows]
         self._full = np.zeros((len(self._full_rows), width))
-        self._full_places = (np.cumsum(is_full) - 1)[rows[in_full]] * width + columns[in_full]
-        self._full_source = source[in_full].astype(np.intp)
+        places = (np.cumsum(is_full) - 1)[rows[in_full]] * width + columns[in_full]
+        self._full_source, is_gap = (
+            np.zeros(self._full.size, np.intp),
+            np.ones(self._full.size, np.bool_),
+        )
+        self._full_source[places], is_gap[places] = source[in_full], False
+        self._gaps, self._scaled = is_gap.nonzero()[0], np.empty_like(self._full)
         others = np.flatnonzero(~in_full)
         others = others[np.argsort(rows[others], kind="stable")]
         starts = np.r_[0, np.cumsum(links * ~is_full)].astype(np.int32)
@@ -114,19 +120,29 @@ class BorderedLdl:
             self._full,
             self._sparse.values,
         )
-        full.ravel()[self._full_places] = values[self._full_source]
+        values.take(self._full_source, out=full.ravel(), mode="clip")
+        full.ravel()[self._gaps] = 0.0
         sparse[:] = values[self._sparse_source]
         rows, later, earlier = self._pairs
         with np.errstate(all="ignore"):
             terms = -inverse[rows] * sparse.take(later) * sparse.take(earlier)
             schur = np.bincount(self._pair_places, terms, width**2).astype(np.float64, copy=False)
             if len(full):
-                schur -= (full.T @ (inverse[self._full_rows, None] * full)).ravel()
+                schur -= self._weighted_square(inverse[self._full_rows]).ravel()
             schur[self._corner_places] += values[self._corner_source]
         if not np.isfinite(schur).all():
             return broken
         last = self._schur.factor(schur.reshape(width, width))
         return Inertia(first.positive + last.positive, first.negative + last.negative, last.zero)
+
+    def _weighted_square(self, weights: Floats) -> Floats:
+        """BᵀGB for the full rows. With weights of one sign, BLAS needs only half the products."""
+        full, scaled, sign = self._full, self._scaled, np.sign(weights[0])
+        if (sign * weights).min() > 0:
+            np.multiply(full, np.sqrt(sign * weights)[:, None], out=scaled)
+            square: Floats = dsyrk(sign, scaled.T).T
+            return square
+        return full.T @ np.multiply(full, weights[:, None], out=scaled)
 
     def solve(self, rhs: Floats) -> Floats:
         x, leading = np.empty(len(rhs)), rhs.take(self._inner)
