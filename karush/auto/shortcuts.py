@@ -16,6 +16,8 @@ _SIMPLEX_ROWS, _SIMPLEX_COLUMN = 2000, 6
 # Presolve repays the way back from each point of the central path if it removes this share of
 # the rows and variables.
 _PRESOLVED_SHARE = 0.2
+# With this many entries for each row and variable, presolve costs more than it finds.
+_DENSE = 15
 # The methods' own scaling copes with these largest entries: of each row and column of the KKT
 # matrix, and of the costs and the sides.
 _USUAL_ENTRIES, _USUAL_VECTORS = (1e-5, 1e6), (1e-4, 1e9)
@@ -30,7 +32,12 @@ class Shortcuts:
         if is_worthwhile and is_rescaled and _has_usual_numbers(problem.quadratic):
             plain = frames.typed
         least_share = 0.0 if is_lp else _PRESOLVED_SHARE
-        smaller = presolve(plain.way.problem, least_share) if is_worthwhile else None
+        is_dense = len(problem.functions.jacobian_pattern.indices) > _DENSE * (
+            problem.n + problem.m
+        )
+        smaller = (
+            presolve(plain.way.problem, least_share) if is_worthwhile and not is_dense else None
+        )
         smallest = Frame(Chain(problem, [plain.way, smaller]), plain.units) if smaller else plain
         self.for_simplex = smallest if is_lp and _suits_simplex(smallest.way.problem) else None
         self.for_central_path = None if plain is usual else plain

@@ -48,7 +48,7 @@ def fix(tableau: Tableau, j: int, value: float) -> None:
 @helper
 def bound(tableau: Tableau, entry: Record) -> None:
     """Turn a row with this one entry into bounds."""
-    rows, columns, entries, steps, tallies = tableau
+    rows, columns, _, steps, tallies = tableau
     row, column, tally = rows[entry.row], columns[entry.column], tallies[0]
     lower, upper = row.lower / entry.value, row.upper / entry.value
     lower, upper, blur = min(lower, upper), max(lower, upper), row.shifts / abs(entry.value)
@@ -67,10 +67,8 @@ def bound(tableau: Tableau, entry: Record) -> None:
     if step.sets_upper:
         meets = upper - column.lower <= NOISE * (blur + abs(upper))
         column.upper = column.lower if meets else upper
+    column.narrowed |= step.sets_lower or step.sets_upper
     drop_row(tableau, row)
-    link = column.first
-    while link != END:
-        rows[entries[link].row].stale, link = True, entries[link].next_in_column
 
 
 @helper

@@ -52,9 +52,10 @@ class Presolved(Reformulation):
         P, constant = matrices.functions.P, matrices.functions.constant + tableau[4]["constant"][0]
         # A variable of the Hessian is either kept or fixed. These are the fixed ones' values.
         self._origin = origin = np.zeros(original.n)
-        if len(P.values):
-            every = tableau[1]
-            np.copyto(origin, every["lower"], where=every["curved"] & ~every["alive"])
+        is_fixed = tableau[1]["curved"] & ~tableau[1]["alive"]
+        self._fixes_curved = is_fixed.any()
+        if self._fixes_curved:
+            np.copyto(origin, tableau[1]["lower"], where=is_fixed)
             pull = P.symmetric_times(origin)
             q, constant = q + pull[columns], constant + 0.5 * origin @ pull
         A = Matrix(Pattern(indptr, indices, n), values)
@@ -97,7 +98,7 @@ class Presolved(Reformulation):
 
     def _recovered(self, point: Point, weight: float) -> Point:
         P, n, curvature = self._matrices.functions.P, self.original.n, self._origin
-        if len(P.values):
+        if self._fixes_curved:
             x = self._origin.copy()
             x[self._kept[1]] = point[0]
             curvature = P.symmetric_times(x)

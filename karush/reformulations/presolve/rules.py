@@ -51,11 +51,12 @@ def _review_row(tableau: Tableau, i: int) -> None:
     row, tally, link = rows[i], tallies[0], rows[i].first
     least = most = largest = 0.0
     low_size = high_size = row.shifts
-    open_below = open_above = last = 0
+    open_below = open_above = 0
+    last = wide(END)
     while link != END:
         entry = entries[link]
         if entry.alive:
-            column, last = columns[entry.column], link
+            column, last = columns[entry.column], wide(link)
             column.stale, largest = True, max(largest, abs(entry.value))
             low, high = _ends(entry.value, column)
             if low > -np.inf:
@@ -66,6 +67,10 @@ def _review_row(tableau: Tableau, i: int) -> None:
                 most, high_size = most + high, high_size + abs(high)
             else:
                 open_above += 1
+        elif last == END:  # Unlink it, or a chain of substitutions would make the list ever longer.
+            row.first = entry.next_in_row
+        else:
+            entries[last].next_in_row = entry.next_in_row
         link = entry.next_in_row
     row.least, row.most, row.open_below, row.open_above = least, most, open_below, open_above
     row.largest, row.stale = largest, False
@@ -91,7 +96,9 @@ def _review_row(tableau: Tableau, i: int) -> None:
 def _review_column(tableau: Tableau, j: int) -> None:
     rows, columns, entries, _, tallies = tableau
     column, tally, link = columns[j], tallies[0], columns[j].first
-    column.stale = False
+    while column.narrowed and link != END:
+        rows[entries[link].row].stale, link = True, entries[link].next_in_column
+    column.stale, column.narrowed, link = False, False, column.first
     if column.lower == column.upper:
         fix(tableau, j, column.lower)
     if column.curved or not column.alive:

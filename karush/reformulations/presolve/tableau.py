@@ -35,8 +35,8 @@ def _record(floats: str, integers: str, flags: str) -> np.dtype[np.void]:
 _ROW = _record(
     "lower upper shifts least most largest", "first count open_below open_above", "alive stale"
 )
-# A `curved` column is in the Hessian.
-_COLUMN = _record("lower upper cost", "first count", "alive stale curved")
+# A `curved` column is in the Hessian. A `narrowed` one has bounds that its rows have not yet seen.
+_COLUMN = _record("lower upper cost", "first count", "alive stale curved narrowed")
 _ENTRY = _record("value", "row column next_in_row next_in_column", "alive")
 # A step's row is copied to the entries from `start` to `stop`.
 _STEP = _record("pivot side", "kind row column start stop", "sets_lower sets_upper")
@@ -54,6 +54,7 @@ def new_tableau(A: Arrays, q: Floats, sides: Sides, curved: Mask) -> Tableau:
         column = columns[j]
         column.lower, column.upper, column.cost, column.curved = lower[j], upper[j], q[j], curved[j]
         column.first, column.count, column.alive, column.stale = END, 0, True, True
+        column.narrowed = False
     for i in range(m):
         row = rows[i]
         row.lower, row.upper, row.shifts = row_lower[i], row_upper[i], 0.0
