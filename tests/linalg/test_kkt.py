@@ -129,3 +129,12 @@ def test_a_dense_matrix_is_factored_whether_or_not_it_is_quasi_definite(sign, co
     backend = QuasidefiniteLdl(lower.pattern)
     assert backend.factor(lower.values) == true_inertia(K)
     assert K @ backend.solve(rhs) == pytest.approx(rhs, abs=1e-9)
+
+
+@pytest.mark.parametrize("diagonal", [[2.0], [-1.0], [3.0, -2.0, 5.0], np.arange(-20.5, 30)])
+def test_a_diagonal_matrix_is_condensed_to_nothing(diagonal):
+    n, none = len(diagonal), np.zeros(0)
+    hessian, no_rows = Matrix.of(sp.diags_array(diagonal)), Matrix.of(sp.csr_array((0, n)))
+    system = KktSystem(hessian.pattern, no_rows.pattern, pivoting=False, pivot_floor=0.0)
+    assert system.factor(hessian.values, np.zeros(n), none, none) == true_inertia(np.diag(diagonal))
+    assert system.solve(np.array(diagonal)) == pytest.approx(np.ones(n))

@@ -188,6 +188,8 @@ def _factor(arrays: _Arrays, values: Floats) -> int:
     """The number of positive pivots, or −1 on a breakdown."""
     _, indptr, indices, source, tree, factor_indices, factor_values, pivots = arrays
     size = len(indptr) - 1
+    if size == 0:  # Condensing may leave nothing, and QDLDL always writes a first pivot.
+        return 0
     permuted, marks = np.empty(len(source)), np.empty(size, np.uint8)
     for entry in range(len(source)):
         permuted[entry] = values[np.uint32(source[entry])]
