@@ -5,6 +5,8 @@ from collections.abc import Callable
 from karush.auto.infeasibility import look_for_a_contradiction
 from karush.auto.patience import Patience
 from karush.auto.plans import ADAPTIVE, PATIENCE
+from karush.auto.refinement import refined
+from karush.auto.restarts import cold
 from karush.auto.strategy import solve_automatically
 from karush.certificate.pinned import Pins, find_pins
 from karush.core.iterate import Iterate
@@ -58,17 +60,25 @@ class MethodRunner:
         driver = Driver(problem, pins, options, record, self._started)
         driver.iteration = self.iteration
         try:
-            if not isinstance(options.method, Auto):
-                outcome = run_named(driver, options.method, start)
-                look_for_a_contradiction(outcome)
-                return outcome
-            if not once:
-                return solve_automatically(driver, start)
+            if not (once and self.is_automatic):
+                return refined(driver, self._solve(driver, start), self._solve_aside)
             outcome = driver.attempt(ADAPTIVE, start, driver.frames.first, Patience(PATIENCE))
             outcome.automatic = True
             return outcome
         finally:
             self.iteration = driver.iteration
+
+    def _solve(self, driver: Driver, start: Iterate) -> Outcome:
+        if isinstance(self.options.method, Auto):
+            return solve_automatically(driver, start)
+        outcome = run_named(driver, self.options.method, start)
+        look_for_a_contradiction(outcome)
+        return outcome
+
+    def _solve_aside(self, problem: Problem) -> Outcome:
+        """Leaves no history, since the numbers are not those of the submitted problem."""
+        driver = Driver(problem, None, self.options, lambda row: None, self._started)
+        return self._solve(driver, cold(problem, problem.start))
 
     def _shorten(self, row: Iteration) -> None:
         if "x" in row:
