@@ -2,6 +2,7 @@
 
 from collections import deque
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,18 @@ _SETTLING = 1e-3
 _LEAPS = [2.0**power for power in range(1, 21)]
 
 
+class _Visit(NamedTuple):
+    """All that is kept of an earlier audit, which holds many vectors and two matrices."""
+
+    x: Floats
+    objective: float
+
+
 class Endgame:
     def __init__(self) -> None:
         self.best: Audit | None = None
-        self._recent: deque[Audit] = deque(maxlen=_REMEMBERED)
+        self._last: Audit | None = None
+        self._recent: deque[_Visit] = deque(maxlen=_REMEMBERED)
         self._error, self._idle = np.inf, 0
 
     def goes_on_after(self, audit: Audit) -> bool:
@@ -34,15 +43,15 @@ class Endgame:
         self._error = min(self._error, audit.error)
         if fell or (not audit.valid, audit.error) <= (not best.valid, best.error):
             self.best = audit
-        self._recent.append(audit)
+        self._last = audit
+        self._recent.append(_Visit(audit.x, audit.objective))
         return self._idle < _PATIENCE and audit.extent < _OUT_OF_SIGHT
 
     @property
     def drift(self) -> Floats | None:
         """The last step, if the last few went one way, downhill and without shrinking."""
-        if len(self._recent) < _REMEMBERED:
+        if (last := self._last) is None or len(self._recent) < _REMEMBERED:
             return None
-        last = self._recent[-1]
         steps = [(b.x - a.x) / last.around.lengths for a, b in pairwise(self._recent)]
         keeps_pace = all(b @ a >= 0.9 * (a @ a) > 0 for a, b in pairwise(steps))
         if not (keeps_pace and last.objective <= self._recent[0].objective):
