@@ -22,7 +22,7 @@ def _clause(audit: Audit, nearby: Audit | None) -> str:
     if not np.isfinite(rows).all():
         return f"{_label(audit, int(np.isfinite(rows).argmin()))} has no value there"
     tolerance, values = audit.accuracy.tolerance, np.concatenate([rows, audit.x])
-    nearest = values.clip(*_sides(audit))
+    nearest = values.clip(*audit.problem.all_sides)
     sizes = np.concatenate([audit.units.rows, audit.units.variables]) + np.abs(nearest)
     excess = np.abs(values - nearest)
     if max(audit.residuals.feasibility, (excess / sizes).max()) > tolerance:
@@ -52,7 +52,7 @@ def _clause(audit: Audit, nearby: Audit | None) -> str:
 def _of_the_multipliers(audit: Audit, values: Floats) -> str:
     problem, around, balance = audit.problem, audit.around, audit.balance
     prices, lengths = np.concatenate([audit.y, audit.z]), np.append(around.widths, around.lengths)
-    distances = np.abs(values - np.where(prices > 0, *_sides(audit)))
+    distances = np.abs(values - np.where(prices > 0, *audit.problem.all_sides))
     worth = np.abs(prices) * lengths * np.isinf(distances)
     if worth.max() > audit.accuracy.tolerance * audit.units.objective:
         name = _label(audit, int(worth.argmax()))
@@ -69,11 +69,6 @@ def _of_the_multipliers(audit: Audit, values: Floats) -> str:
         f"stationarity fails, as the multipliers leave a slope of "
         f"{problem.sense * balance.remainder[j]:.3g} in {problem.variable_names.label(j)}"
     )
-
-
-def _sides(audit: Audit) -> tuple[Floats, Floats]:
-    lower, upper, row_lower, row_upper = audit.problem.sides
-    return np.concatenate([row_lower, lower]), np.concatenate([row_upper, upper])
 
 
 def _label(audit: Audit, place: int) -> str:

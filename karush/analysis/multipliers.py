@@ -70,10 +70,8 @@ def _fitted(here: Audit, missing: Mask, held: Mask) -> Audit:
 
 def _room(here: Audit) -> tuple[Floats, Floats]:
     """How far each row, and then each variable, may move down and up, once it is feasible."""
-    problem, values = here.problem, np.concatenate([here.evaluation.rows, here.x])
-    lower = np.concatenate([problem.row_lower, problem.lower])
-    upper = np.concatenate([problem.row_upper, problem.upper])
-    values = values.clip(lower, upper)
+    lower, upper = here.problem.all_sides
+    values = np.concatenate([here.evaluation.rows, here.x]).clip(lower, upper)
     return lower - values, upper - values
 
 

@@ -53,13 +53,19 @@ def is_rough(audit: Audit) -> bool:
     return error > (min(tolerance, _EXACT_FIT) if is_fit else tolerance)
 
 
+def record_step(driver: Driver, reached: Audit, step: Floats) -> Iterate:
+    """Add a `polish` row to the history, and give its iterate."""
+    held = int(np.count_nonzero(reached.supported))
+    row = Iterate(*reached.point, largest(step), 1.0, {"active": held}, reached.evaluation)
+    driver.record("polish", row)
+    return row
+
+
 def polished(driver: Driver, start: Audit) -> Audit:
     """The most exact point that the steps reach without getting worse, which may be `start`."""
     best, least, idle = start, np.inf, 0
     for audit, step in _newton_steps(start):
-        held = int(np.count_nonzero(audit.supported))
-        row = Iterate(*audit.point, largest(step), 1.0, {"active": held}, audit.evaluation)
-        driver.record("polish", row)
+        row = record_step(driver, audit, step)
         if audit.fault is not None:
             audit = min(audit, judged(audit.problem, row, audit.units, audit.accuracy), key=_flaws)
         if _flaws(audit) <= _flaws(best) and not beats(start, audit):
@@ -147,8 +153,7 @@ def _sides_to_hold(here: Audit) -> Floats:
     problem, around = here.problem, here.around
     values = np.concatenate([here.evaluation.rows, here.x])
     pushes = np.concatenate([here.y * around.row_scale**2, here.z * around.scale**2])
-    lower = np.concatenate([problem.row_lower, problem.lower])
-    upper = np.concatenate([problem.row_upper, problem.upper])
+    lower, upper = problem.all_sides
     at_lower = (values - lower < pushes) | (lower == upper)
     return np.where(at_lower, lower, np.where(values - upper > pushes, upper, np.nan))
 

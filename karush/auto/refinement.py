@@ -9,11 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from karush.auto.polish import record_step
 from karush.certificate.audit import Audit
 from karush.certificate.proofs import farkas_proof
-from karush.core.arrays import largest
 from karush.core.interrupts import Interrupted
-from karush.core.iterate import Iterate
 from karush.core.problem import Problem, QuadraticProblem
 from karush.core.tolerances import SUM_ROUNDING
 from karush.driver.loop import Driver
@@ -54,8 +53,7 @@ def refined(driver: Driver, outcome: Outcome, solve: Callable[[Problem], Outcome
         closer = Audit(problem, point.x, point.y, point.z, accuracy)
         if closer.fault is not None or _miss(closer) >= _miss(audit):
             break
-        details = {"active": int(np.count_nonzero(closer.supported))}
-        driver.record("polish", Iterate(*closer.point, largest(found.audit.x), 1.0, details))
+        record_step(driver, closer, found.audit.x)
         outcome = replace(outcome, audit=closer)
     return outcome
 
@@ -69,7 +67,7 @@ def _misses_a_side(audit: Audit, clear_share: float) -> bool:
     if _miss(audit) <= 10 * SUM_ROUNDING or not problem.functions.is_quadratic:
         return False
     values, weights = np.r_[audit.evaluation.rows, audit.x], np.r_[audit.y, audit.z]
-    lower, upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+    lower, upper = problem.all_sides
     sides = np.where(
         balance.force > _HOLDS, np.where(weights > 0, lower, upper), values.clip(lower, upper)
     )

@@ -102,9 +102,15 @@ class Problem:
         return self.lower, self.upper, self.row_lower, self.row_upper
 
     @property
+    def all_sides(self) -> tuple[Floats, Floats]:
+        """The lower and upper sides of the rows, and then of the variables."""
+        lower = np.concatenate([self.row_lower, self.lower])
+        return lower, np.concatenate([self.row_upper, self.upper])
+
+    @property
     def has_inequalities(self) -> bool:
         """Whether any bound or row has a side at which it is not fixed."""
-        lower, upper = np.r_[self.lower, self.row_lower], np.r_[self.upper, self.row_upper]
+        lower, upper = self.all_sides
         return bool(((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any())
 
     @property

@@ -67,7 +67,7 @@ def end_of_the_road(here: Audit, direction: Floats) -> Floats | None:
     rates[np.abs(rates) <= _SETTLING * jacobian.magnitudes().times(np.abs(direction))] = 0.0
     rates[here.supported[: problem.m]] = 0.0
     rates, values = np.r_[rates, direction], np.r_[here.evaluation.rows, here.x]
-    lower, upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
+    lower, upper = problem.all_sides
     room = np.where(rates != 0, (np.where(rates > 0, upper, lower) - values) / rates, np.inf)
     length = float(room.min()) * (1 + SOLVE_ROUNDING)
     return problem.clip(here.x + length * direction) if length < np.inf else None

@@ -16,7 +16,6 @@ from karush.nlp.penalty.augmented_lagrangian import augmented_lagrangian
 from karush.nlp.penalty.inner.minimizer import least_violation
 from karush.nlp.penalty.inner.rounds import first_point
 from karush.nlp.penalty.inner.search import BOTTOMLESS
-from karush.nlp.penalty.inner.terms import all_sides
 from karush.qp.lp.recession import raise_if_receding
 from karush.settings import AugmentedLagrangian, Enumeration
 
@@ -77,7 +76,7 @@ def enumeration(
 
 
 def _inequalities(problem: Problem) -> list[Inequality]:
-    lower, upper = all_sides(problem)
+    lower, upper = problem.all_sides
     exists = np.column_stack([np.isfinite(lower), np.isfinite(upper)]) & (lower != upper)[:, None]
     if (count := int(exists.sum())) > LIMIT:
         raise UnsuitableMethodError(
@@ -106,7 +105,7 @@ def _working_sets(inequalities: list[Inequality]) -> Iterator[tuple[Inequality, 
 
 def _holding(problem: Problem, working: tuple[Inequality, ...]) -> Problem:
     """The problem with these inequalities as equalities, and without the others."""
-    lower, upper = all_sides(problem)
+    lower, upper = problem.all_sides
     lower, upper = np.where(lower == upper, lower, -np.inf), np.where(lower == upper, upper, np.inf)
     for inequality in working:
         lower[inequality.entry] = upper[inequality.entry] = inequality.side

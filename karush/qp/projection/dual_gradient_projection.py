@@ -27,8 +27,7 @@ class _Dual:
     def __init__(self, problem: QuadraticProblem) -> None:
         self._m, self._q = problem.m, problem.functions.q
         self._inverse = _invert(problem)
-        lower = np.concatenate([problem.row_lower, problem.lower])
-        upper = np.concatenate([problem.row_upper, problem.upper])
+        lower, upper = problem.all_sides
         from_below = np.flatnonzero(np.isfinite(lower))
         from_above = np.flatnonzero(np.isfinite(upper) & (lower != upper))
         sided = np.concatenate([from_below, from_above])

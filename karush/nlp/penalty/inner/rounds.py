@@ -11,7 +11,7 @@ from karush.core.iterate import Accuracy, Ending, Iterate, LocallyInfeasible, No
 from karush.core.problem import Problem
 from karush.nlp.penalty.inner.minimizer import Minimizer
 from karush.nlp.penalty.inner.subproblem import InnerPoint, Subproblem
-from karush.nlp.penalty.inner.terms import BarrierTerm, Inequalities, Penalty, all_sides
+from karush.nlp.penalty.inner.terms import BarrierTerm, Inequalities, Penalty
 from karush.qp.lp.recession import RunawayWatch
 from karush.reformulations.gradient_scaling import GradientSizes, gradient_sizes
 from karush.settings.nlp import Unconstrained
@@ -137,7 +137,7 @@ class Rounds:
 
     def _has_gap(self) -> bool:
         """Complementarity is judged one side at a time, but the objective's error is the sum."""
-        lower, upper = all_sides(self.problem)
+        lower, upper = self.problem.all_sides
         sides = np.where(self.multipliers < 0, lower, upper)
         distances = np.where(np.isfinite(sides), self.point.v - sides, 0.0)
         size = max(1.0, abs(self.point.evaluation.objective))

@@ -64,17 +64,11 @@ class Penalty:
         )
 
 
-def all_sides(problem: Problem) -> tuple[Floats, Floats]:
-    """The lower and upper sides of v = (c(x), x)."""
-    lower = np.concatenate([problem.row_lower, problem.lower])
-    return lower, np.concatenate([problem.row_upper, problem.upper])
-
-
 class Inequalities:
     """The sides of the inequalities, and the bounds of the variables that are not fixed."""
 
     def __init__(self, problem: Problem) -> None:
-        lower, upper = all_sides(problem)
+        lower, upper = problem.all_sides
         below = np.flatnonzero((lower != upper) & np.isfinite(lower))
         above = np.flatnonzero((lower != upper) & np.isfinite(upper))
         self.entries = np.concatenate([below, above])
