@@ -45,6 +45,14 @@ def test_a_polynomial_on_a_far_axis(axis, constraint):
     assert result.certificate.forward_error < 1e-5
 
 
+def test_a_line_of_revenue_against_advertising_in_dollars():
+    spend = np.array([120e3, 340e3, 560e3, 810e3, 1.25e6, 1.9e6, 2.4e6])
+    revenue = np.array([2.9e6, 3.7e6, 4.1e6, 5.6e6, 6.8e6, 9.9e6, 11.2e6])
+    result = karush.solve(linear_fit(np.vander(spend, 2), revenue))
+    assert (result.status, result.certificate.scope) == ("optimal", "global")
+    assert result.variables["x"] == pytest.approx(np.polyfit(spend, revenue, 1), rel=1e-9)
+
+
 @pytest.mark.parametrize(
     "method", ["qp_interior_point", "active_set", "equality_qp", "interior_point", "sqp"]
 )
