@@ -23,6 +23,7 @@ from karush.core.iterate import Iterate
 from karush.core.limits import Limits
 from karush.core.problem import Problem
 from karush.core.result import Certificate, EntryNames, Iteration, Result, Weights
+from karush.core.unlisted import by_name
 from karush.driver.loop import Driver
 from karush.driver.messages import explain
 from karush.driver.outcome import Outcome
@@ -147,7 +148,7 @@ def _certificate(outcome: Outcome) -> Certificate:
         proof = proof or farkas_proof(problem, outcome.farkas, tolerance)
         assert proof is not None, "an outcome holds only weights that were checked"
         certificate.farkas = _named(problem, *proof)
-        certificate.conflict = name_sides(problem, sides_selected(*proof))
+        certificate.conflict = name_sides(problem, sides_selected(*proof)).listed()
     if outcome.ray is not None:
         certificate.ray = problem.variable_names.split(outcome.ray)
     return certificate
@@ -158,14 +159,15 @@ def _result(outcome: Outcome, history: list[Iteration]) -> Result:
     problem, sense = audit.problem, audit.problem.sense
     y = without_missing_sides(audit.y, problem.row_lower, problem.row_upper, sense)
     z = without_missing_sides(audit.z, problem.lower, problem.upper, sense)
+    variables, constraints = problem.variable_names, problem.constraint_names
     return Result(
         status=outcome.status,
         message=explain(outcome, certificate),
         method=outcome.method,
         objective=sense * audit.evaluation.objective + 0.0,
-        variables=problem.variable_names.split(audit.x),
-        constraints=problem.constraint_names.split(audit.evaluation.rows.copy()),
-        multipliers=_named(problem, y, z),
+        variables=by_name(variables, audit.x),
+        constraints=by_name(constraints, audit.evaluation.rows.copy()),
+        multipliers={"constraints": by_name(constraints, y), "bounds": by_name(variables, z)},
         certificate=certificate,
         stats={"iterations": 0, "seconds": 0.0},
         warnings=problem.warnings,

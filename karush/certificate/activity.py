@@ -1,17 +1,16 @@
 """Which constraints and bounds are active. Arrays here list the rows first, then the variables."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from karush.certificate.neighbourhood import Neighbourhood
 from karush.core.arrays import Floats, Indices, Mask, kernel
 from karush.core.problem import Evaluation, Problem, Sides
-from karush.core.result import Side
 from karush.core.sparse import Arrays
+from karush.core.unlisted import NamedSides
 
 INACTIVE, LOWER, UPPER, BOTH = 0, 1, 2, 3
-_WORDS: tuple[Literal["lower", "upper", "both"], ...] = ("both", "lower", "upper", "both")
 # A multiplier surely binds if its share of the gradient's balance is this many tolerances.
 _SURELY = 10
 
@@ -52,19 +51,9 @@ def sides_selected(y: Floats, z: Floats) -> Indices:
     return (LOWER * (weights > 0) + UPPER * (weights < 0)).astype(np.int32)
 
 
-def name_sides(problem: Problem, sides: Indices) -> list[Side]:
-    named: list[Side] = []
-    kind: Literal["constraint", "bound"] = "constraint"
-    for names, part in (
-        (problem.constraint_names, sides[: problem.m]),
-        (problem.variable_names, sides[problem.m :]),
-    ):
-        places = part[: names.size].nonzero()[0]  # A lifted kink's own entries have no names.
-        if len(places):
-            pairs = zip(names.labels(places.tolist()), part[places].tolist(), strict=True)
-            named += [{"kind": kind, "name": name, "side": _WORDS[side]} for name, side in pairs]
-        kind = "bound"
-    return named
+def name_sides(problem: Problem, sides: Indices) -> NamedSides:
+    names = problem.constraint_names, problem.variable_names
+    return NamedSides(*names, sides[: problem.m], sides[problem.m :])
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Everything that the certificate says about one answer, worked out from the problem alone."""
 
-from typing import Literal
+from typing import Literal, cast
 
 from karush.certificate.activity import name_sides
 from karush.certificate.candidate import OUT_OF_RANGE, Candidate
@@ -12,7 +12,7 @@ from karush.certificate.parts import levelled
 from karush.certificate.ties import descent_across, tie_normals
 from karush.core.arrays import Floats
 from karush.core.lazy import lazy
-from karush.core.result import Certificate, SecondOrder
+from karush.core.result import Certificate, SecondOrder, Side
 from karush.core.sparse import Matrix
 
 # Why a point is not optimal, in the order in which it is checked.
@@ -66,7 +66,7 @@ class Audit(Candidate):
     def outlook(self) -> Outlook:
         if not self.is_stationary or self.curvature.direction is not None:
             return Outlook()
-        outlook = look_ahead(self.local, self.curvature.face, self.is_convex)
+        outlook = look_ahead(self.local, self.curvature, self.is_convex)
         if self.local is self or outlook.step is None or outlook.forward_error is None:
             return outlook
         return outlook._replace(forward_error=forward_error(self, outlook.step))
@@ -78,7 +78,7 @@ class Audit(Candidate):
             return None
         flaw = self._find_flaw(self.local, self._ties, None if is_settled else self.outlook)
         if flaw is None and (other := self._levelled):
-            outlook = None if is_settled else look_ahead(other, None, self.is_convex)
+            outlook = None if is_settled else look_ahead(other, Curvature(), self.is_convex)
             flaw = self._find_flaw(other, tie_normals(other, self.accuracy.tolerance), outlook)
         if self.local is self or flaw is None or flaw.edge is None:
             return flaw
@@ -120,7 +120,7 @@ class Audit(Candidate):
             gap=self.residuals.gap if self.problem.functions.is_quadratic else None,
             backward_error=self.backward_error,
             forward_error=self.outlook.forward_error,
-            active_set=name_sides(self.problem, self.activity.reported),
+            active_set=cast(list[Side], name_sides(self.problem, self.activity.reported)),
             licq=self.curvature.licq,
             strict_complementarity=strict,
             second_order=self.second_order,

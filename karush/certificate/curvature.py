@@ -27,6 +27,8 @@ class Curvature(NamedTuple):
     direction: Floats | None = None
     # With "sufficient": the face of the sides that bind.
     face: Face | None = None
+    # In a convex problem, that face even so, since its ordering may serve again.
+    flat_face: Face | None = None
 
 
 def examine_curvature(here: Candidate, convex: bool) -> Curvature:
@@ -57,7 +59,7 @@ def examine_curvature(here: Candidate, convex: bool) -> Curvature:
     elif face.curves_above(max(CLEARLY_POSITIVE, noise)):
         return Curvature("sufficient", licq, face=face)
     if convex:
-        return Curvature("necessary", licq)
+        return Curvature("necessary", licq, flat_face=face if around is here.around else None)
 
     # Weakly active sides may be left but not crossed: hold those that a direction would cross.
     level, held = -_SLACK * here.accuracy.tolerance, activity.binding

@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.certificate.backward import FLOOR
 from karush.certificate.candidate import Candidate
-from karush.certificate.curvature import CLEARLY_POSITIVE
+from karush.certificate.curvature import CLEARLY_POSITIVE, Curvature
 from karush.certificate.face import Face
 from karush.certificate.fit import fit_step, least_seen
 from karush.core.arrays import Floats, largest_share
@@ -35,11 +35,10 @@ class Outlook(NamedTuple):
     face: Face | None = None
 
 
-def look_ahead(here: Candidate, curved: Face | None, convex: bool) -> Outlook:
-    """`curved` is the face of the binding sides, if the Hessian is positive definite on it."""
+def look_ahead(here: Candidate, curvature: Curvature, convex: bool) -> Outlook:
     problem, balance, m = here.problem, here.balance, here.problem.m
     misses, face, remainder = here.activity.misses, None, balance.remainder + here.activity.stray
-    if curved is not None:
+    if (curved := curvature.face) is not None:
         step, isolated, matters = curved.step(remainder, misses).x, True, True
         step -= here.supported[m:] * misses[m:]
     elif (squares := _residuals_of(here)) and (
@@ -54,7 +53,9 @@ def look_ahead(here: Candidate, curved: Face | None, convex: bool) -> Outlook:
     ):
         return Outlook()
     else:
-        face, isolated = Face(here.around, here.supported, convex), False
+        face, isolated = curvature.flat_face, False
+        if face is None or np.count_nonzero(face.held != here.supported):
+            face = Face(here.around, here.supported, convex)
         if not face.largest_curvature < np.inf or face.columns == 0:
             return Outlook()
         face.factor(-FLAT_SHIFT)

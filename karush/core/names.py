@@ -136,6 +136,10 @@ class Names:
         heads, tails = self.halves(chosen)
         return cast(list[str], (heads + tails).tolist())
 
+    def only(self, indices: NDArray[Any]) -> "Names":
+        """The names of these entries, each as a single number."""
+        return Names(_Chosen(self, indices))
+
     def halves(self, indices: NDArray[Any]) -> tuple[Texts, Texts]:
         """Each label in two parts. The entries of a table share them by rows and by columns."""
         heads, tails = np.empty(len(indices), object), np.full(len(indices), "", object)
@@ -206,3 +210,18 @@ class Names:
                 if given is not None:
                     vector[self._starts[block] : self._starts[block + 1]] = given.ravel()
         return np.where(np.isfinite(vector), vector, default)
+
+
+class _Chosen(Sequence[str]):
+    """Labels that are made when they are read, since most never are."""
+
+    def __init__(self, names: Names, indices: NDArray[Any]) -> None:
+        self._names, self._indices = names, indices
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return self._names.labels(self._indices[place].tolist())
+        return self._names.label(self._indices.item(place))

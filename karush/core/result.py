@@ -1,10 +1,10 @@
 """What a solve gives back. The API's schema is made from these types and their docstrings."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, NotRequired, TypedDict, cast
+from typing import Annotated, Any, Literal, NotRequired, TypedDict
 
 from karush.core.arrays import Floats
-from karush.core.named_sides import ListedWhenRead
+from karush.core.unlisted import listed_when_read
 
 Status = Literal[
     "optimal",
@@ -156,6 +156,7 @@ class Statistics(TypedDict):
     """The number of residuals, less that of the parameters that they determine."""
 
 
+@listed_when_read("active_set")
 @dataclass
 class Certificate:
     """The KKT residuals of the answer as returned, on the problem as submitted."""
@@ -174,7 +175,7 @@ class Certificate:
     """The largest product of a multiplier and the distance to its side, over max(1, |f|)."""
     gap: float | None = None
     """The duality gap of an LP or QP, over max(1, |f|)."""
-    active_set: list[Side] = cast(list[Side], ListedWhenRead())  # noqa: RUF009
+    active_set: list[Side] = field(default_factory=list)
     """The constraints and bounds that are within the tolerance of a side."""
     licq: bool | None = None
     """Whether the active gradients are linearly independent; `null` if unchecked."""
@@ -202,6 +203,7 @@ class Certificate:
     """The kinks that the point lies on. Everywhere else the residuals use ordinary derivatives."""
 
 
+@listed_when_read("variables", "constraints", "multipliers")
 @dataclass
 class Result:
     """An answer in the caller's own names and sense, with its certificate."""
@@ -242,11 +244,12 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The `result` of the HTTP API: no history, and arrays are still NumPy's."""
         content = self.to_encodable()
+        content |= {name: getattr(self, name) for name in content if name != "certificate"}
         content["certificate"]["active_set"] = self.certificate.active_set
         return content
 
     def to_encodable(self) -> dict[str, Any]:
-        """The same, but the active set may still be `NamedSides`."""
+        """The same, but long parts may still be `NamedSides` and `NamedNumbers`."""
         content = vars(self) | {"certificate": dict(vars(self.certificate))}
         del content["history"]
         return content

@@ -8,7 +8,6 @@ from karush.certificate.pinned import FREE, Pins
 from karush.certificate.units import natural_units
 from karush.core.arrays import Floats, Indices, kernel
 from karush.core.iterate import Iterate
-from karush.core.names import Names
 from karush.core.problem import Functions, Problem
 from karush.core.sparse import Arrays, Matrix, indices_of
 from karush.expression import TapeFunctions
@@ -34,7 +33,7 @@ class FixedRemoved(Reformulation):
             row_lower=row_lower,
             row_upper=row_upper,
             start=problem.start[free],
-            variable_names=Names(problem.variable_names.labels(free.tolist())),
+            variable_names=problem.variable_names.only(free),
             constraint_names=problem.constraint_names,
             sense=problem.sense,
             warnings=problem.warnings,

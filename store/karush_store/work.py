@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -111,12 +111,11 @@ class Ending:
         return Ending(state, code, {"error": encode(error).decode()})
 
 
-def _entries(named: Mapping[str, Any]) -> int:
+def _entries(named: Any) -> int:
     """How many numbers a result's `variables` or `constraints` hold."""
-    return sum(
-        _entries(value) if isinstance(value, dict) else getattr(value, "size", 1)
-        for value in named.values()
-    )
+    if isinstance(named, dict):
+        return sum(map(_entries, named.values()))
+    return int(getattr(named, "size", 1))
 
 
 class WorkStore:

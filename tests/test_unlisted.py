@@ -7,8 +7,8 @@ import orjson
 import pytest
 
 import karush
-from karush.core.named_sides import NamedSides
 from karush.core.names import Keyed, Names
+from karush.core.unlisted import NamedNumbers, NamedSides, by_name
 from karush_schemas.base import encode
 
 LABELS = [(f"é{k}",) for k in range(400)]
@@ -48,3 +48,25 @@ def test_both_forms_name_each_side(constraints, variables):
 def test_a_caller_gets_a_plain_list(read):
     result = karush.solve({"type": "qp", "q": [1], "lower": 0})
     assert read(result) == [{"kind": "bound", "name": "x[0]", "side": "lower"}]
+
+
+@pytest.mark.parametrize("odd", ["plain", 'ends",', "100%b", "a\\", "größe", "a,b"])
+def test_numbers_are_written_as_their_dictionary_would_be(odd):
+    names, numbers = [odd, *(f"x{k}" for k in range(400))], np.linspace(-1e-9, 3, 401)
+    numbers[7] = np.nan
+    named = by_name(Names(names), numbers)
+    assert isinstance(named, NamedNumbers)
+    assert encode(named) == orjson.dumps(dict(zip(names, numbers.tolist(), strict=True)))
+
+
+def test_a_long_result_is_plain_for_a_caller_and_unlisted_for_the_service():
+    names = [f"x{k}" for k in range(400)]
+    variables = [{"name": name, "lower": 2} for name in names]
+    problem = {"type": "formula", "variables": variables, "minimize": " + ".join(names)}
+    encodable = karush.solve(problem).to_encodable()
+    assert isinstance(encodable["variables"], NamedNumbers)
+    assert isinstance(encodable["certificate"]["active_set"], NamedSides)
+    for content in (karush.solve(problem).to_dict(), asdict(karush.solve(problem))):
+        assert content["variables"] == dict.fromkeys(names, 2.0)
+        assert content["multipliers"] == {"constraints": {}, "bounds": dict.fromkeys(names, 1.0)}
+        assert orjson.loads(encode(encodable))["multipliers"] == content["multipliers"]
