@@ -15,6 +15,8 @@ _PATIENCE = 5
 # Iterates this many times their natural size are not going to settle.
 _OUT_OF_SIGHT = 1e15
 _REMEMBERED = 5
+# Below this error a method is closing in, and not drifting.
+_NEAR = 1e-3
 # A rate this small beside the main ones is taken for none.
 _SETTLING = 1e-3
 _LEAPS = [2.0**power for power in range(1, 21)]
@@ -33,10 +35,19 @@ class Endgame:
         self._last: Audit | None = None
         self._recent: deque[_Visit] = deque(maxlen=_REMEMBERED)
         self._error, self._idle = np.inf, 0
+        # The method's last residual, and the one from which the next audit may pass.
+        self._residual, self._promising = np.inf, np.inf
+
+    def is_worth_an_audit(self, residual: float) -> bool:
+        """An audit costs several iterations, and its error falls no faster than the residual."""
+        before, self._residual = self._residual, residual
+        return not self._promising < residual < 0.5 * before
 
     def goes_on_after(self, audit: Audit) -> bool:
+        share = audit.accuracy.tolerance / audit.error if 0 < audit.error < _NEAR else np.inf
+        self._promising = share * self._residual
         best = self.best or audit
-        fell = audit.is_feasible and audit.objective < best.objective - 10 * audit.noise
+        fell = audit.is_feasible and 0 < best.objective - audit.objective > 10 * audit.noise
         # Buying objective with a violation that the tolerance allows is no progress.
         fell = fell and audit.balance.primal <= max(best.balance.primal, audit.accuracy.target)
         self._idle = 0 if fell or audit.error < 0.5 * self._error else self._idle + 1

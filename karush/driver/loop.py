@@ -128,6 +128,8 @@ class _Run:
         self._problem, self._accuracy, self._way = driver.problem, driver.accuracy, frame.way
         self._endgame = Endgame()
         self._previous: Floats | None = None
+        # The method's last iterate, and the same as submitted.
+        self._latest: tuple[Iterate, Iterate] | None = None
 
     def follow(self, method: Iterator[Iterate], limit: int, give_up: GiveUp | None) -> Outcome:
         progress, endgame, tolerance = self._progress, self._endgame, self._accuracy.tolerance
@@ -135,7 +137,8 @@ class _Run:
             iterate, measured, objective = self._take(inner)
             is_ripe = progress.is_done_after(inner, measured, objective)
             is_late = self._resumes or endgame.best is not None
-            if is_ripe or (is_late and measured.worst <= tolerance):
+            is_due = is_ripe or (is_late and measured.worst <= tolerance)
+            if is_due and endgame.is_worth_an_audit(measured.worst):
                 audit = self._judge(inner if is_late else progress.best)
                 if audit.is_stationary and audit.fault != "moving":
                     return self.outcome("stalled", audit)
@@ -157,7 +160,7 @@ class _Run:
         progress, audit = self._progress, audit or self._best_audit()
         if status not in ("infeasible", "unbounded", "cancelled"):
             status = status_of(audit, status)
-        nearest, units = self._way.back(progress.nearest), self._frame.units
+        nearest, units = self._back(progress.nearest), self._frame.units
         outcome = Outcome(status, self._name, audit, units, nearest, progress.least_residual)
         if audit.fault is not None:
             if audit.fault == "plateau" and audit.flaw is not None:
@@ -191,6 +194,7 @@ class _Run:
         problem = self._way.problem
         evaluation = inner.evaluation = inner.evaluation or problem.evaluate(inner.x)
         iterate = self._way.back(inner)
+        self._latest = inner, iterate
         measured = submitted = self._driver.record(self._name, iterate)
         if problem is not self._problem:
             absolute = self._accuracy.absolute
@@ -223,11 +227,15 @@ class _Run:
                 audits.append(audit)
         return min(audits, key=_exactness)
 
+    def _back(self, inner: Iterate) -> Iterate:
+        latest = self._latest
+        return latest[1] if latest and latest[0] is inner else self._way.back(inner)
+
     def _judge(self, inner: Iterate) -> Audit:
-        return judged(self._problem, self._way.back(inner), self._frame.units, self._accuracy)
+        return judged(self._problem, self._back(inner), self._frame.units, self._accuracy)
 
     def _plain(self, inner: Iterate) -> Audit:
-        point = self._way.back(inner)
+        point = self._back(inner)
         return Audit(self._problem, point.x, point.y, point.z, self._accuracy)
 
     def _bare(self, x: Floats) -> Audit:

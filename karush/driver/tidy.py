@@ -10,7 +10,7 @@ import numpy as np
 
 from karush.certificate.audit import Audit
 from karush.certificate.units import Units
-from karush.core.arrays import Floats, kernel
+from karush.core.arrays import Floats, kernel, largest_share
 from karush.core.iterate import Accuracy, Iterate
 from karush.core.problem import Evaluation, Problem, Sides
 from karush.core.tolerances import SUM_ROUNDING
@@ -28,6 +28,8 @@ def judged(problem: Problem, iterate: Iterate, units: Units, accuracy: Accuracy)
     for rounded in _roundings(problem, iterate, evaluation.rows, units):
         if rounded is None:
             audit = Audit(problem, x, y, z, accuracy)
+        elif best is not None and best.valid and _breaks_a_row(problem, rounded[0], accuracy):
+            continue
         else:
             audit = with_bound_prices(problem, *rounded, accuracy)
             if not _costs_nothing(audit, evaluation, y):
@@ -45,7 +47,15 @@ def judged(problem: Problem, iterate: Iterate, units: Units, accuracy: Accuracy)
 def _costs_nothing(rounded: Audit, before: Evaluation, y: Floats) -> bool:
     if (rise := rounded.objective - before.objective) <= SUM_ROUNDING * abs(before.objective):
         return True
-    return rise <= 2 * abs(float(y @ (rounded.evaluation.rows - before.rows))) + rounded.margin
+    bought = 2 * abs(float(y @ (rounded.evaluation.rows - before.rows)))
+    return rise < np.inf and not rounded.is_clearly_above(before.objective + bought)
+
+
+def _breaks_a_row(problem: Problem, x: Floats, accuracy: Accuracy) -> bool:
+    """That takes no derivatives to see, and spares the whole audit."""
+    rows = problem.functions.values(x)[1]
+    sides = np.minimum(np.maximum(rows, problem.row_lower), problem.row_upper)
+    return largest_share(rows - sides, np.maximum(np.abs(sides), 1.0)) > accuracy.tolerance
 
 
 def with_bound_prices(problem: Problem, x: Floats, y: Floats, accuracy: Accuracy) -> Audit:
