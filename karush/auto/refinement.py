@@ -72,6 +72,8 @@ def _misses_a_side(audit: Audit, clear_share: float) -> bool:
         balance.force > _HOLDS, np.where(weights > 0, lower, upper), values.clip(lower, upper)
     )
     misses = np.abs(values - sides)
-    is_clear = (misses > _CLEAR_MISS) | ((misses > 0) & (balance.distance > clear_share))
+    # Where the terms are far below their usual size, the point is not far from the origin.
+    shares = np.minimum(balance.distance, misses / np.r_[audit.units.rows, audit.units.variables])
+    is_clear = (misses > _CLEAR_MISS) | (shares > clear_share)
     is_missed = (is_clear & (balance.distance > 10 * SUM_ROUNDING)).any()
     return bool(is_missed) and problem.quadratic is not None and audit.is_convex

@@ -19,6 +19,10 @@ _OUTCOMES: dict[Any, Outcome] = {
 # The least that HiGHS accepts for each.
 TIGHTEST_TOLERANCE = 1e-10
 _SMALLEST_ENTRY = 1e-12
+_POLLED = (
+    highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
+    highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
+)
 
 
 class LinearProgram:
@@ -44,8 +48,10 @@ class LinearProgram:
             *(cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
             *(indptr, indices, values, np.zeros(n, np.int32)),
         )
-        self._highs.cbSimplexInterrupt.subscribe(_poll)
-        self._highs.cbIpmInterrupt.subscribe(_poll)
+        # HiGHS asks after every pivot, so this goes around highspy's slower events.
+        self._highs.setCallback(_poll, None)
+        for moment in _POLLED:
+            self._highs.startCallback(moment)
 
     def configure(self, **options: bool | int | float | str) -> None:
         """Set options by HiGHS's own names."""
@@ -117,8 +123,8 @@ class LinearProgram:
         }
 
 
-def _poll(event: Any) -> None:
+def _poll(_moment: int, _message: str, _figures: Any, reply: Any, _own: None) -> None:
     try:
         checkpoint()
     except Interrupted:
-        event.interrupt()
+        reply.user_interrupt = True
