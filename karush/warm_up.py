@@ -13,6 +13,7 @@ from karush.core.iterate import Iterate
 from karush.core.kernel_cache import awaits_compiling
 from karush.core.sparse import Pattern
 from karush.expression.calculus import sweep
+from karush.linalg.ldl.ordering import fill_reducing_order
 from karush.readers import Source, Upload, read
 from karush.readers.nl.segments import read_segments
 from karush.reformulations.presolve import presolve
@@ -67,6 +68,14 @@ _FIT = {
 }
 
 
+# Two parts of unlike sizes, one of them flat.
+_PARTED = {
+    "type": "formula",
+    "variables": [{"name": "x", "start": 1}, {"name": "y", "start": 1}],
+    "minimize": "cos(x) + y^4",
+}
+
+
 def _solve(problem: Source, method: str = "auto", **options: Any) -> None:
     solve(problem, method=method, time_limit=3600, **options)
 
@@ -76,7 +85,7 @@ def _nonlinear() -> None:
 
 
 def _special() -> None:
-    for problem in (_PINNED, _FIT):
+    for problem in (_PINNED, _FIT, _PARTED):
         _solve(problem)
     _solve(_DISC, sensitivity=["r"])
 
@@ -103,7 +112,10 @@ def _classical() -> None:
     _solve({**_QUADRATIC, "row_upper": [1], "lower": None}, "equality_qp")
     _solve({"type": "qp", "P": [[2]], "q": [-4], "upper": [1]}, "gradient_projection")
     _solve({**_QUADRATIC, "q": [-30, 1], "upper": [9, 1], "row_upper": [1]}, "sqp")
-    Pattern.empty(1, 1).by_columns()  # Only the factorisations of large matrices need it.
+    # Only the factorisations of large matrices need these.
+    diagonal = Pattern(np.arange(2001, dtype=np.int32), np.arange(2000, dtype=np.int32), 2000)
+    diagonal.by_columns()
+    fill_reducing_order(diagonal)
 
 
 # Each problem is here because it reaches a kernel that the others do not. The groups begin with

@@ -13,6 +13,7 @@ from karush.core.kernel_cache import cached
 # job ever waits for the compiler.
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
+Longs = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 from itertools import accumulate, chain, product
 from typing import Any, cast
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from karush.core.arrays import Floats
+from karush.core.lazy import lazy
 
 Shape = tuple[int, ...]
 Texts = NDArray[np.object_]
@@ -36,7 +36,7 @@ class Keyed:
         labels = chain.from_iterable(axis[k] for axis, k in zip(self.axes, place, strict=False))
         return ",".join([*labels, *map(str, place[len(self.axes) :])])
 
-    @cached_property
+    @lazy
     def offsets(self) -> dict[str, int]:
         return {self.subscript(offset): offset for offset in range(math.prod(self.shape))}
 
@@ -89,9 +89,11 @@ class Names:
 
     @staticmethod
     def array(name: str, length: int) -> "Names":
-        return Names([name], [(length,)])
+        names = Names([name], [(length,)])
+        names._starts = [0, length]
+        return names
 
-    @cached_property
+    @lazy
     def _starts(self) -> Sequence[int]:
         if self.shapes is None:
             return range(len(self.names) + 1)
@@ -101,7 +103,7 @@ class Names:
     def size(self) -> int:
         return self._starts[-1]
 
-    @cached_property
+    @lazy
     def _blocks(self) -> dict[str, int]:
         return {name: block for block, name in enumerate(self.names)}
 

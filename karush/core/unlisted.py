@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # By a side's code. An entry whose code is 0 is left out.
 _WORDS: tuple[Literal["lower", "upper", "both"], ...] = ("both", "lower", "upper", "both")
 _ENDINGS = np.array([f'","side":"{word}"}},' for word in _WORDS], object)
-_FEW = 300
+_FEW, _FEW_NUMBERS = 300, 30
 
 Class = TypeVar("Class", bound=type)
 
@@ -83,7 +83,7 @@ class NamedNumbers:
 
 def by_name(names: Names, vector: Floats) -> Any:
     """As `names.split`, for a field that is `listed_when_read`."""
-    is_long = names.shapes is None and len(vector) >= _FEW and isinstance(names.names, list)
+    is_long = names.shapes is None and len(vector) >= _FEW_NUMBERS and isinstance(names.names, list)
     return NamedNumbers(names, vector) if is_long else names.split(vector)
 
 

@@ -1,13 +1,13 @@
 """What a model, an acceptance rule and a step control pass between them."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from karush.certificate.residuals import residuals
 from karush.core.arrays import Floats, Mask, largest
+from karush.core.lazy import lazy
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
 from karush.core.tolerances import CANCELLATION, ROUNDING
@@ -42,14 +42,14 @@ class Point:
         self.objective, self.rows = problem.functions.values(self.x)
         self.violation = violation(problem, self.rows)
 
-    @cached_property
+    @lazy
     def evaluation(self) -> Evaluation:
         functions = self.problem.functions
         gradient, jacobian = functions.derivatives(self.x)
         matrix = Matrix(functions.jacobian_pattern, jacobian)
         return Evaluation(self.objective, self.rows, gradient, matrix)
 
-    @cached_property
+    @lazy
     def scale(self) -> Floats:
         """The unit of a step in each variable."""
         return np.maximum(abs(self.x), 1.0)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from karush.core.arrays import Floats, Indices, Mask, kernel
-from karush.core.sparse import Arrays, Pattern
+from karush.core.lazy import lazy
+from karush.core.sparse import Arrays, Pattern, indices_of
 from karush.linalg.ldl import dense, simplicial
 from karush.linalg.ldl.backend import Backend, Inertia
 from karush.linalg.ldl.choice import Choice, fastest_backend, stable_backend
@@ -63,6 +64,11 @@ class KktSystem:
         # Of the last solve, relative to its right-hand side.
         self.residual = np.inf
 
+    def has_a_negative_diagonal(self, hessian: Floats, primal: Floats) -> bool:
+        """Then H + diag(primal) is not positive definite, which takes no factorisation to see."""
+        rows, entries = self._hessian_diagonal
+        return bool(np.count_nonzero(hessian[entries] + primal[rows] < 0))
+
     def factor(self, hessian: Floats, primal: Floats, jacobian: Floats, dual: Floats) -> Inertia:
         indptr, indices, _ = self._pattern
         _assemble(indptr, self._hessian.indptr, hessian, primal, jacobian, dual, self._values)
@@ -107,6 +113,13 @@ class KktSystem:
             self._backend = self._stable_backend()
             self.inertia = self._backend.factor(self._values)
         return self.inertia
+
+    @lazy
+    def _hessian_diagonal(self) -> tuple[Indices, Indices]:
+        """The rows that have a diagonal entry, and its place."""
+        rows = self._hessian.entry_rows()
+        entries = indices_of(rows == self._hessian.indices)
+        return rows[entries], entries
 
     def _refined(self, rhs: Floats, tolerance: float, refinements: int) -> Floats:
         indptr, indices, size = self._pattern

@@ -12,7 +12,7 @@ from karush.core.errors import InvalidProblemError, LimitExceededError
 from karush.core.limits import Limits
 from karush.core.names import Shape
 from karush.core.problem import Problem
-from karush.readers.numbers import flatten
+from karush.readers.numbers import flatten, plain_vector
 
 
 def some(items: Sequence[Any] | NDArray[Any], name: Callable[[Any], str] = str) -> str:
@@ -39,7 +39,7 @@ def check_sides(problem: Problem) -> None:
         (problem.row_lower, problem.row_upper, problem.constraint_names, "constraint", "side"),
     ):
         crossed = lower > upper
-        if crossed.any():
+        if np.count_nonzero(crossed):
             at = int(crossed.argmax())
             raise InvalidProblemError(
                 f"The {kind} {names.label(at)} has its lower {side} {lower[at]:.15g} above its "
@@ -52,6 +52,8 @@ def spread(given: Any, shape: Shape, missing: float, field: str) -> Floats:
     size = math.prod(shape)
     if given is None or type(given) is float:
         return np.full(size, missing if given is None else given)
+    if len(shape) == 1 and (values := plain_vector(given)) is not None and len(values) == size:
+        return values
     nested = flatten(given, nulls=True, infinite=True)
     values = np.where(np.isnan(nested.values), missing, nested.values)
     if not nested.lengths:

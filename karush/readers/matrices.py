@@ -54,7 +54,9 @@ def read_qp(spec: QpSpec, limits: Limits) -> QuadraticProblem:
 
 
 def _integers(given: Any, n: int) -> Discrete | None:
-    positions = np.unique([] if given is None else given)
+    if given is None:
+        return None
+    positions = np.unique(given)
     if len(outside := positions[positions >= n]):
         raise _fault(
             "integers", f"there is no x[{int(outside[0])}]; positions go from 0 to {n - 1}"
@@ -80,7 +82,7 @@ def _entries(given: Any, width: int, field: str, limits: Limits) -> tuple[int, E
         raise _fault(field, "it is a flat array; give an array of rows, such as [[1, 2]]")
     lengths = nested.lengths[1] if len(nested.lengths) == 2 else np.zeros(0, np.int64)
     check_size(width, len(lengths), limits)
-    if (lengths != width).any():
+    if np.count_nonzero(lengths != width):
         row = int((lengths != width).argmax())
         raise _fault(field, f"row {row} has {lengths[row]} entries, but q has {width}")
     places = nested.values.nonzero()[0]
@@ -117,13 +119,16 @@ def _lower_triangle(entries: Entries, n: int) -> Entries:
         return entries
     rows, cols = np.divmod(places, n)
     mirrored = cols * n + rows
-    slots = np.minimum(np.searchsorted(places, mirrored), len(places) - 1)
+    slots = np.minimum(places.searchsorted(mirrored), len(places) - 1)
     opposite = np.where(places[slots] == mirrored, values[slots], 0.0)
+    kept = rows >= cols
+    if not np.count_nonzero(values != opposite):
+        return places[kept], values[kept]
     scale = np.zeros(n)
     scale[rows[rows == cols]] = np.sqrt(abs(values[rows == cols]))
     allowed = _ASYMMETRY * np.maximum(abs(values), scale[rows] * scale[cols])
     unequal = abs(values / 2 - opposite / 2) > allowed
-    if unequal.any():
+    if np.count_nonzero(unequal):
         at = int(unequal.argmax())
         i, j = rows[at], cols[at]
         cause = f"P[{i}][{j}] is {values[at]:.15g} but P[{j}][{i}] is {opposite[at]:.15g}"
@@ -133,11 +138,10 @@ def _lower_triangle(entries: Entries, n: int) -> Entries:
         else:
             cause += ". Give (P + Pᵀ)/2, which has the same objective"
         raise _fault("P", f"it is not symmetric: {cause}")
-    kept = rows >= cols
     return places[kept], values[kept] / 2 + opposite[kept] / 2
 
 
 def _compress(entries: Entries, height: int, width: int) -> Matrix:
     places, values = entries
-    indptr = np.searchsorted(places, np.arange(height + 1) * width).astype(np.int32)
+    indptr = places.searchsorted(np.arange(0, (height + 1) * width, width)).astype(np.int32)
     return Matrix(Pattern(indptr, (places % width).astype(np.int32), width), values)

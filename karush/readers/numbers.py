@@ -1,6 +1,7 @@
 """Numbers and nested arrays of them, as JSON and NumPy callers give them."""
 
 import math
+from contextlib import suppress
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ Integers = NDArray[np.int64]
 
 MOST_DIMENSIONS = 32
 _SEQUENCES = {list, tuple, range, np.ndarray}
+_PLAIN, _SHORT = {int, float}, 100
 
 
 class Nested(NamedTuple):
@@ -31,10 +33,21 @@ class Nested(NamedTuple):
         return tuple(int(level[0]) for level in self.lengths if len(level))
 
 
+def plain_vector(given: Any) -> Floats | None:
+    """A short flat list of finite numbers, which needs none of the checks of `flatten`."""
+    if type(given) is list and len(given) <= _SHORT and _PLAIN.issuperset(map(type, given)):
+        with suppress(OverflowError):
+            if math.isfinite(sum(given, 0.0)):
+                return np.array(given, np.float64)
+    return None
+
+
 def flatten(given: Any, *, nulls: bool = False, infinite: bool = False) -> Nested:
     """Check every entry and lay them out row by row. A null becomes NaN."""
     if type(given) in (float, int) and abs(given) < 1e308:
         return Nested(np.array([float(given)]), [])
+    if (vector := plain_vector(given)) is not None:
+        return Nested(vector, [np.array([len(vector)])])
     if hasattr(given, "__array__") and np.asarray(given).dtype.kind in "biuf":
         array = np.asarray(given)
         sides = array.shape
@@ -48,7 +61,7 @@ def flatten(given: Any, *, nulls: bool = False, infinite: bool = False) -> Neste
             values = np.array(entries, np.float64)
         except OverflowError:
             raise ValueError("a number is too large: the most is about 1.8e308") from None
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < len(values):
         if np.isnan(values).sum() > holes:
             raise ValueError("NaN is not a value: give a number" + ", or null for none" * nulls)
         if not infinite and np.isinf(values).any():

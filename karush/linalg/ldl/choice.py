@@ -6,7 +6,7 @@ import numpy as np
 
 from karush.core.arrays import Mask
 from karush.core.sparse import Pattern
-from karush.linalg.ldl import simplicial
+from karush.linalg.ldl import qdldl_routines, simplicial
 from karush.linalg.ldl.backend import Backend
 from karush.linalg.ldl.bordered import BorderedLdl, find_border
 from karush.linalg.ldl.condensed import Condensation, CondensedLdl
@@ -45,7 +45,7 @@ def fastest_backend(
     """For a KKT matrix whose first `n` rows are the variables'."""
     size, entries = pattern.rows, len(pattern.indices)
     # Callers who regularise gain nothing from pivoting, however small the matrix.
-    if size <= (0 if regularised else _ALWAYS_DENSE) or not simplicial.AVAILABLE:
+    if size <= (0 if regularised else _ALWAYS_DENSE) or not qdldl_routines.AVAILABLE:
         return Choice.full(stable_backend(pattern), size)
     if entries > 0.45 * size**2 > _BORDERED_ENTRIES:
         return Choice.full((QuasidefiniteLdl if regularised else DenseLdl)(pattern), size)

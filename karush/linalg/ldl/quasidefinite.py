@@ -3,13 +3,12 @@
 A quasi-definite matrix [[E, Bᵀ], [B, −F]] has E and F + B E⁻¹ Bᵀ positive definite.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from karush.core.arrays import Floats, Mask
+from karush.core.lazy import lazy
 from karush.core.sparse import Matrix, Pattern
 from karush.linalg.ldl.backend import Inertia
 from karush.linalg.ldl.dense import DenseLdl
@@ -26,7 +25,7 @@ class FullLdl:
         # The sign of E, the root R of E, R⁻ᵀBᵀ, and the root of the Schur complement.
         self._factors: tuple[float, Floats, Floats, Floats] | None = None
 
-    @cached_property
+    @lazy
     def _pivoting(self) -> tuple[DenseLdl, Mask]:
         triangle = np.tri(self._size, dtype=np.bool_)
         return DenseLdl(Matrix.of(triangle).pattern), triangle

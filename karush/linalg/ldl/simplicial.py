@@ -1,43 +1,19 @@
-"""LDLᵀ in a fixed order by QDLDL, for low fill.
-
-Kernels call the C routines in the `qdldl` wheel directly: its Python class neither predicts the
-fill, nor takes an ordering, nor gives the pivots without copying the whole factor.
-"""
-
-import ctypes
-from functools import cached_property
-from typing import Any
+"""LDLᵀ in a fixed order by QDLDL, for low fill."""
 
 import numpy as np
-import qdldl
-from numpy.typing import NDArray
 
-from karush.core.arrays import Floats, Indices, Mask, kernel
+from karush.core.arrays import Floats, Indices, Longs, Mask, kernel
+from karush.core.lazy import lazy
 from karush.core.sparse import Pattern
 from karush.linalg.ldl.backend import Inertia
 from karush.linalg.ldl.condensed import Leaves, condense, condense_side, expand
-from karush.linalg.native import native_routine
+from karush.linalg.ldl.ordering import delay_zero_pivots, fill_reducing_order
+from karush.linalg.ldl.qdldl_routines import qdldl_etree, qdldl_factor, qdldl_solve
 
-Longs = NDArray[np.int64]
 # The order; the reordered triangle and its entries' sources; the tree; L; and the pivots.
 _Arrays = tuple[Longs, Longs, Longs, Indices, Longs, Longs, Floats, Floats]
 # All that a kernel needs to condense a matrix and factor what is left.
 Workspace = tuple[Leaves, _Arrays]
-
-_library = ctypes.CDLL(qdldl.__file__)
-# A build that hides these symbols leaves the other back ends.
-AVAILABLE = hasattr(_library, "QDLDL_factor") and hasattr(_library, "amd_l_order")
-
-
-def _routine(name: str, returns: str, arguments: str) -> Any:
-    address = ctypes.cast(getattr(_library, name), ctypes.c_void_p).value if AVAILABLE else 0
-    return native_routine(name, address or 0, returns, arguments)
-
-
-_amd_order = _routine("amd_l_order", "i", "i" + "p" * 5)
-_qdldl_etree = _routine("QDLDL_etree", "i", "i" + "p" * 5)
-_qdldl_factor = _routine("QDLDL_factor", "i", "i" + "p" * 13)
-_qdldl_solve = _routine("QDLDL_solve", "v", "i" + "p" * 5)
 
 
 class SimplicialLdl:
@@ -50,15 +26,16 @@ class SimplicialLdl:
 
     def __init__(self, pattern: Pattern, zero_diagonal: Mask, leaves: Leaves | None = None) -> None:
         (indptr, indices, size), self._leaves = pattern, leaves
-        self._order = _minimum_degree(indptr, indices)
+        # Holding this one keeps it at hand for other matrices of the same pattern.
+        self._order = self._first_order = fill_reducing_order(pattern)
         if zero_diagonal.any():
-            self._order = _delay_zero_pivots(indptr, indices, self._order, zero_diagonal)
+            self._order = delay_zero_pivots(indptr, indices, self._order, zero_diagonal)
         self._indptr, self._indices, self._source = _permute(indptr, indices, self._order)
         # Rows: entries in each column of L, the elimination tree, L's column starts, and scratch.
         self._tree = np.empty((6, size + 1), np.int64)
         self.fill, self.work = _analyse(self._indptr, self._indices, self._tree)
 
-    @cached_property
+    @lazy
     def _arrays(self) -> _Arrays:
         """Made on first use, since the predicted fill may rule this back end out."""
         matrix = self._order, self._indptr, self._indices, self._source
@@ -79,55 +56,6 @@ class SimplicialLdl:
 
     def solve(self, rhs: Floats) -> Floats:
         return _solve(self._arrays, rhs) if self._leaves is None else solve_in(self.workspace, rhs)
-
-
-@kernel
-def _minimum_degree(indptr: Indices, indices: Indices) -> Longs:
-    size = len(indptr) - 1
-    starts, entries = np.empty(size + 1, np.int64), np.empty(len(indices), np.int64)
-    for i in range(size + 1):
-        starts[i] = indptr[i]
-    for i in range(len(indices)):
-        entries[i] = indices[i]
-    order, control, info = np.empty(size, np.int64), np.zeros(5), np.zeros(20)
-    control[0], control[1] = 3.0, 1.0  # Rows with over 3√n entries go last; absorb aggressively.
-    if (
-        _amd_order(size, starts.ctypes, entries.ctypes, order.ctypes, control.ctypes, info.ctypes)
-        < 0
-    ):
-        raise MemoryError
-    return order
-
-
-@kernel
-def _delay_zero_pivots(indptr: Indices, indices: Indices, order: Longs, zero: Mask) -> Longs:
-    """Put each row with a zero diagonal after a neighbour of its own, which fills that diagonal."""
-    size = len(order)
-    position = np.empty(size, np.int64)
-    for place in range(size):
-        position[order[place]] = place
-    taken = np.zeros(size, np.bool_)
-    slot, starts = position.copy(), np.zeros(size + 1, np.int64)
-    for row in order:
-        if zero[row]:
-            partner, last = -1, position[row]
-            for entry in range(indptr[row], indptr[row + 1] - 1):
-                column = indices[entry]
-                last = max(last, position[column])
-                if not taken[column] and (partner < 0 or position[column] < position[partner]):
-                    partner = column
-            if partner >= 0:
-                taken[partner], last = True, max(position[row], position[partner])
-            slot[row] = last
-        starts[slot[row] + 1] += 1
-    for place in range(size):
-        starts[place + 1] += starts[place]
-    delayed = np.empty(size, np.int64)
-    for place in range(size - 1, -1, -1):  # Backwards, so that a slot's own row comes first.
-        row = order[place]
-        delayed[starts[slot[row]]] = row
-        starts[slot[row]] += 1
-    return delayed
 
 
 @kernel
@@ -156,7 +84,7 @@ def _permute(indptr: Indices, indices: Indices, order: Longs) -> tuple[Longs, Lo
 def _analyse(indptr: Longs, indices: Longs, tree: Longs) -> tuple[int, float]:
     size = len(indptr) - 1
     counts = tree[0]
-    fill = _qdldl_etree(
+    fill = qdldl_etree(
         size, indptr.ctypes, indices.ctypes, tree[3].ctypes, counts.ctypes, tree[1].ctypes
     )
     work = 0.0
@@ -193,7 +121,7 @@ def _factor(arrays: _Arrays, values: Floats) -> int:
     permuted, marks = np.empty(len(source)), np.empty(size, np.uint8)
     for entry in range(len(source)):
         permuted[entry] = values[np.uint32(source[entry])]
-    positive: int = _qdldl_factor(
+    positive: int = qdldl_factor(
         size, indptr.ctypes, indices.ctypes, permuted.ctypes,
         tree[2].ctypes, factor_indices.ctypes, factor_values.ctypes,
         pivots[0].ctypes, pivots[1].ctypes, tree[0].ctypes, tree[1].ctypes,
@@ -212,7 +140,7 @@ def _solve(arrays: _Arrays, rhs: Floats) -> Floats:
     permuted, x = pivots[2], np.empty(size)
     for place in range(size):
         permuted[place] = rhs[np.uint64(order[place])]
-    _qdldl_solve(
+    qdldl_solve(
         size, tree[2].ctypes, factor_indices.ctypes, factor_values.ctypes,
         pivots[1].ctypes, permuted.ctypes,
     )  # fmt: skip

@@ -43,7 +43,7 @@ class NewtonSolver:
         self.damping: Floats | None = None
         # What is subtracted from the rows' block.
         self._dual_shift = 0.0
-        self._shift_grew = False
+        self._shift_grew = self._was_nonconvex = False
         self._singular_run = self._rejections = 0
         self._has_equalities = np.count_nonzero(equalities) > 0
 
@@ -105,10 +105,13 @@ class NewtonSolver:
     def least_squares_multipliers(self, point: BarrierPoint) -> Floats | None:
         """The y that best balances the gradient at a point whose own y is zero (equation 36)."""
         form, n = self._form, self._form.n
+        slopes = point.terms.lagrangian - point.z[0] + point.z[1]
+        if largest(slopes) == 0:  # As for a system of equations.
+            return np.zeros(form.m)
         hessian = np.zeros(len(form.functions.hessian_pattern.indices))
         dual = np.where(form.fixed[n:], 1e-12, 1.0)
         self.system.factor(hessian, np.ones(n), point.jacobian, dual)
-        y = self.system.solve(point.terms.lagrangian - point.z[0] + point.z[1], 1e-4)[n:]
+        y = self.system.solve(slopes, 1e-4)[n:]
         return y if self.system.inertia == self._wanted else None
 
     def _factor(self, point: BarrierPoint, hessian: Floats) -> bool:
@@ -123,11 +126,13 @@ class NewtonSolver:
         primal, dual = kernels.diagonals(sigma, form.fixed, form.n, *shifts)
         if self.damping is not None:
             primal += self.damping
+        if self._was_nonconvex and not form.m and system.has_a_negative_diagonal(hessian, primal):
+            return False
         if self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted:
             return True
         # Around equalities a fixed order can miscount. A solve would reveal that, and pivot; try
         # one ever more rarely for as long as the count is borne out.
-        self._rejections += 1
+        self._rejections, self._was_nonconvex = self._rejections + 1, True
         if self._has_equalities and self._rejections & (self._rejections - 1) == 0:
             self.system.solve(np.ones(form.n + form.m), tolerance=1e-6)
             if self.system.inertia == self._wanted:

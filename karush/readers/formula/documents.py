@@ -1,12 +1,12 @@
 """Data that are no plain array, such as objects, records and ragged lists, laid out as columns."""
 
 from enum import IntEnum
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from karush.core.arrays import Indices
+from karush.core.lazy import lazy
 from karush.readers.formula.labels import MISSING, LabelTable, find_sorted, pair
 from karush.readers.numbers import Integers
 
@@ -86,11 +86,11 @@ class Document:
             node = parent
         return self.name + "".join(f"[{step}]" for step in reversed(steps))
 
-    @cached_property
+    @lazy
     def _parents(self) -> Integers:
         return np.append(MISSING, np.repeat(np.arange(len(self.counts)), self.counts))
 
-    @cached_property
+    @lazy
     def _index(self) -> tuple[Integers, Integers]:
         children = np.flatnonzero(self.keys != MISSING)
         pairs = pair(self._parents[children], self.keys[children])

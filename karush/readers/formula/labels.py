@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
 from karush.core.arrays import Floats
+from karush.core.lazy import lazy
 from karush.core.names import Keyed, Shape
 from karush.readers.numbers import Integers
 
@@ -75,7 +75,7 @@ class Axis:
         again = np.flatnonzero(self.find(self.keys) != np.arange(self.length))
         return int(again[0]) if len(again) else None
 
-    @cached_property
+    @lazy
     def _prefixes(self) -> list[tuple[Integers, Integers]]:
         """For each column, the distinct keys up to it, and where each first stands."""
         prefixes, rank = [], np.zeros(self.length, np.int64)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 from karush.core.errors import InvalidProblemError
 from karush.core.interrupts import checkpoint
+from karush.core.lazy import lazy
 from karush.core.limits import Limits
 from karush.readers.checks import check_size
 from karush.readers.formula.parser import parse_constant, parse_constraint, parse_expression
@@ -59,11 +59,11 @@ class Model:
         self.texts += [each if isinstance(each, str) else each.formula for each in spec.constraints]
         self.names = _constraint_names(spec)
 
-    @cached_property
+    @lazy
     def written_out(self) -> WrittenOut:
         return WrittenOut(self.texts, self._symbols, self._limits)
 
-    @cached_property
+    @lazy
     def objective(self) -> Formula:
         field = "minimize" if self._spec.maximize is None else "maximize"
         source = Source(self.texts[0], f"the objective ({field})", field)

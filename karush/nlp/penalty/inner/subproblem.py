@@ -1,12 +1,12 @@
 """One of the functions that a penalty, barrier or multiplier method minimises."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from karush.core.arrays import Floats
+from karush.core.lazy import lazy
 from karush.core.problem import Evaluation, Problem
 from karush.core.sparse import Matrix
 from karush.core.tolerances import EPSILON
@@ -41,7 +41,7 @@ class Subproblem:
     barrier: BarrierTerm | None = None
     with_objective: bool = True
 
-    @cached_property
+    @lazy
     def box(self) -> tuple[Floats, Floats]:
         """The bounds that steps are projected on. Under a barrier only fixed variables have any."""
         lower, upper = self.problem.lower, self.problem.upper

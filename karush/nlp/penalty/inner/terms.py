@@ -1,11 +1,11 @@
 """What is added to the objective: a penalty on the rows, and a barrier on rows and variables."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from karush.core.arrays import Floats, Mask
+from karush.core.lazy import lazy
 from karush.core.problem import Problem
 
 _FRACTION_TO_BOUNDARY = 0.995
@@ -28,7 +28,7 @@ class Penalty:
         """½Σ violation²."""
         return Penalty(lower, upper, np.ones(len(lower)), np.zeros(len(lower)))
 
-    @cached_property
+    @lazy
     def _shifts(self) -> Floats:
         return self.multipliers / self.weights
 
