@@ -18,6 +18,7 @@ from karush_store.errors import (
 )
 from karush_store.health import BULK_LIMIT, Findings, ServerInfo, Workers, examine, needed_commands
 from karush_store.notifications import Notifications
+from karush_store.packing import packed
 from karush_store.records import (
     BatchRecord,
     HistoryPage,
@@ -38,6 +39,8 @@ _JOBS_AT_ONCE = 500
 # A page of a list ends early rather than cost more than this.
 _MOST_SCANS, _MOST_LISTED_JOBS = 100, 20_000
 _WITHDRAW_SECONDS = 0.2
+# More would hold the event loop for several milliseconds.
+_PACKED_INLINE_BYTES = 2 * 1024**2
 
 
 class Idempotency(NamedTuple):
@@ -89,7 +92,7 @@ class JobStore:
             hashed_key = hashlib.sha256(idempotency.key.encode()).hexdigest()
             header |= {"idempotency": hashed_key, "digest": idempotency.digest}
         staging = Staging()
-        problems = [staging.argument(job.problem) for job in submission.jobs]
+        problems = [staging.argument(await _as_stored(job)) for job in submission.jobs]
         if submission.shared_problem is not None:
             problems.append(staging.argument(submission.shared_problem))
         seconds = QUICK_SECONDS + submission.size / _LEAST_BYTES_A_SECOND
@@ -127,7 +130,9 @@ class JobStore:
         problem = StoredProblem(*[await self._connection.resolve(part) for part in parts])
         if problem.content is None:
             raise NotFoundError("job")
-        return problem
+        if problem.file_name is None:
+            return problem
+        return await asyncio.to_thread(problem.opened)
 
     async def certificate(self, owner: str, job_id: str) -> tuple[JobRecord, bytes | None]:
         """The job, and the part of its result that is the certificate."""
@@ -273,6 +278,14 @@ class JobStore:
     async def _locate(self, owner: str, job_id: str, part: str) -> tuple[JobRecord, bytes]:
         record, key = await self._on_job("locate", owner, job_id, part)
         return JobRecord(as_dict(record)), key
+
+
+async def _as_stored(job: NewJob) -> bytes:
+    if job.file_name is None:
+        return job.problem
+    if len(job.problem) > _PACKED_INLINE_BYTES:
+        return await asyncio.to_thread(packed, job.problem)
+    return packed(job.problem)
 
 
 def _describe(job: NewJob, submission: Submission, reply_to: str | None) -> dict[str, Any]:

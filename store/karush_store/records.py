@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import orjson
 
 from karush_store.health import ServerInfo
+from karush_store.packing import unpacked
 
 if TYPE_CHECKING:
     from karush.core.limits import Limits
@@ -83,6 +84,10 @@ class StoredProblem(NamedTuple):
     content: bytes
     overrides: bytes | None
     unread: bytes | None
+
+    def opened(self) -> "StoredProblem":
+        """With the content as it was submitted."""
+        return self if self.file_name is None else self._replace(content=unpacked(self.content))
 
     def source(self, limits: "Limits") -> Any:
         """The problem in a form that `karush.solve` and `karush.readers.read` take."""

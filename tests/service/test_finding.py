@@ -2,6 +2,10 @@
 
 from datetime import datetime
 
+import pytest
+import redis
+
+from karush_store.packing import packed
 from tests.service.support import (
     LP_FILE,
     NEAREST,
@@ -78,6 +82,22 @@ def test_priority_orders_one_owners_queue_and_does_not_pass_another_owner(alice,
     refusal(
         alice.post("/v1/jobs", json=QUICK | {"options": {"priority": 11}}), 422, "invalid_request"
     )
+
+
+@pytest.mark.parametrize("lines", [2_000, 120_000])
+def test_a_long_file_is_stored_packed_and_comes_back_whole(team, lines):
+    content = b"".join(b"\\ shipment number %d\n" % k for k in range(lines)) + LP_FILE
+    job = team.http.post("/v1/jobs/file?wait=60", files={"file": ("a.lp", content)}).json()
+    assert job["result"]["status"] == "optimal"
+    assert team.http.get(f"/v1/jobs/{job['id']}/problem").content == content
+    with redis.Redis.from_url(team.redis_url, protocol=2) as store:
+        assert store.strlen(f"karush:problem:{job['id']}") < len(content) / 3
+
+
+def test_a_file_that_looks_packed_comes_back_as_it_was_sent(alice):
+    content = packed(bytes(100_000))
+    job = alice.post("/v1/jobs/file", files={"file": ("a.lp", content)}).json()
+    assert alice.get(f"/v1/jobs/{job['id']}/problem").content == content
 
 
 def test_the_submitted_problem_is_given_back(alice, bob):

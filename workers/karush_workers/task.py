@@ -147,6 +147,7 @@ class Runner:
 
     def _solve(self, job: ClaimedJob, history: HistoryWriter) -> dict[str, Any]:
         began = time.perf_counter()
+        problem = job.problem.opened()
         options = (
             _options(job.options)
             if len(job.options) < _SHORT_OPTIONS_BYTES
@@ -156,7 +157,7 @@ class Runner:
         if options.history == "none":
             history.keeps_rows, options = False, options.model_copy(update={"history": "summary"})
         result: dict[str, Any] = karush.solve(
-            job.problem.source(self._limits),
+            problem.source(self._limits),
             options,
             on_iteration=history,
             cancelled=self._cancellation(history),
