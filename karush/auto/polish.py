@@ -13,7 +13,7 @@ from karush.core.interrupts import checkpoint
 from karush.core.iterate import Iterate
 from karush.core.sparse import Matrix
 from karush.core.tolerances import EPSILON, ROUNDING, SOLVE_ROUNDING
-from karush.driver.loop import Driver
+from karush.driver.loop import LARGE, Driver
 from karush.driver.sightings import beats
 from karush.driver.tidy import judged, with_bound_prices
 from karush.expression.squares import squares_and_slopes
@@ -64,14 +64,17 @@ def record_step(driver: Driver, reached: Audit, step: Floats) -> Iterate:
 def polished(driver: Driver, start: Audit) -> Audit:
     """The most exact point that the steps reach without getting worse, which may be `start`."""
     best, least, idle = start, np.inf, 0
+    tolerance, is_large = start.accuracy.tolerance, start.problem.n + start.problem.m > LARGE
     for audit, step in _newton_steps(start):
         row = record_step(driver, audit, step)
-        if audit.fault is not None:
+        size = start.around.size_of(step)
+        least, idle = (size, 0) if size < 0.8 * least else (least, idle + 1)
+        # While the steps shrink, the next mends a curved row sooner than any rounding would.
+        is_closing = is_large and not idle and audit.residuals.feasibility > tolerance
+        if audit.fault is not None and not is_closing:
             audit = min(audit, judged(audit.problem, row, audit.units, audit.accuracy), key=_flaws)
         if _flaws(audit) <= _flaws(best) and not beats(start, audit):
             best = audit
-        size = start.around.size_of(step)
-        least, idle = (size, 0) if size < 0.8 * least else (least, idle + 1)
         is_done = best is audit and best.is_stationary and best.fault != "moving"
         if (is_done and not is_rough(best)) or idle >= _PATIENCE or driver.out_of_iterations:
             break
@@ -94,12 +97,14 @@ def _newton_steps(here: Audit) -> Iterator[tuple[Audit, Floats]]:
     before: Floats | None = None
     for _ in range(_STEPS):
         sides = _sides_to_hold(here)
-        held, previous = ~np.isnan(sides), face
+        held = ~np.isnan(sides)
+        is_same = face is not None and face.columns and (face.held == held).all()
+        system = face.system if face and is_same else None
         face = Face(here.around, held)
         if not face.largest_curvature < np.inf:
             return
-        if previous is not None and previous.columns and (previous.held == held).all():
-            face.system = previous.system
+        if system:
+            face.system = system
         y = np.where(held[:m], here.y, 0.0)
         step = _step(here, face, y, sides)
         if not np.isfinite(step.x.sum() + step.y.sum()):

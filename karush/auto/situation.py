@@ -9,10 +9,10 @@ from karush.certificate.convexity import is_proved_convex
 from karush.core.iterate import Iterate
 from karush.core.lazy import lazy
 from karush.driver.frames import Frame
-from karush.driver.loop import Driver
+from karush.driver.loop import LARGE, Driver
 from karush.expression.squares import squares_and_slopes
 
-_SMALL, _LARGE = 50, 1000
+_SMALL = 50
 # An attempt that came this near is finished before any starts afresh.
 _ALMOST = 1e-3
 # Beyond this many multiplications, a fit's Jacobian is not factored at every step.
@@ -27,7 +27,7 @@ class Situation:
         self.frames, self._attempts, self.start = driver.frames, attempts, start
         self.is_small, self.is_large = (
             problem.n + problem.m <= _SMALL,
-            problem.n + problem.m > _LARGE,
+            problem.n + problem.m > LARGE,
         )
         self.is_convex_qp = problem.functions.is_quadratic and is_proved_convex(problem)
         quadratic = problem.quadratic if self.is_convex_qp else None

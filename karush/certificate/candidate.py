@@ -20,7 +20,7 @@ _NO_ROUNDING = np.zeros(0)
 # An objective near 0 counts as this share of its usual size.
 _LEAST_SHARE = 1e-3
 _FAR, _LARGE_FALL = 1e5, 1e-3
-_COARSE = 1e-6
+_COARSE, _BLUR = 1e-6, 1e-3
 # This many times its natural size, a variable's second derivatives may have underflowed.
 OUT_OF_RANGE = 1e50
 
@@ -64,6 +64,12 @@ class Candidate:
             # Far enough out, rounding would excuse anything.
             return violation <= SUM_ROUNDING and self.natural_violation <= tolerance
         return violation <= tolerance or self.accuracy.absolute
+
+    @property
+    def is_blurred(self) -> bool:
+        """Right but for sides that a barrier has left neither active nor free of a multiplier."""
+        balance, tolerance = self.balance, self.accuracy.tolerance
+        return self.valid and max(balance.primal, balance.dual) <= tolerance < balance.slack < _BLUR
 
     @property
     def local(self) -> "Candidate":
