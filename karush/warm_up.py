@@ -90,12 +90,9 @@ def _special() -> None:
     _solve(_DISC, sensitivity=["r"])
 
 
-def _files() -> None:
+def _files_and_presolve() -> None:
     for upload in (_MPS, _LP, _NL):
         read(upload)
-
-
-def _presolved() -> None:
     smaller = presolve(read(_REDUCIBLE))
     assert smaller is not None
     smaller.back(Iterate(np.zeros(0), np.zeros(0), np.zeros(0)))
@@ -120,7 +117,7 @@ def _classical() -> None:
 
 # Each problem is here because it reaches a kernel that the others do not. The groups begin with
 # different kernels, so that they can be compiled side by side.
-GROUPS = (_nonlinear, _files, _convex, _presolved, _special, _classical)
+GROUPS = (_nonlinear, _files_and_presolve, _convex, _special, _classical)
 
 
 def warm_up() -> None:

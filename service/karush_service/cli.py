@@ -183,6 +183,9 @@ def _importing() -> Iterator[None]:
 def _starting(*, is_server: bool = True, **flags: Any) -> Iterator["ServiceSettings"]:
     """The settings, with the flags that were given over the variables, and logging set up."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    # rslab's allocator would take huge pages and soon give them back, which in a virtual machine
+    # can cost several times the factorisation.
+    os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
     # Until a part sets its own handlers it has nothing to tidy. An exception raised here could be
     # swallowed inside the compiler.
     for number in (signal.SIGTERM, signal.SIGINT):
