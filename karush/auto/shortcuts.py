@@ -35,9 +35,11 @@ class Shortcuts:
         is_dense = len(problem.functions.jacobian_pattern.indices) > _DENSE * (
             problem.n + problem.m
         )
-        smaller = (
-            presolve(plain.way.problem, least_share) if is_worthwhile and not is_dense else None
-        )
+        smaller = None
+        if is_worthwhile and not is_dense:
+            # Split variables trouble only the central path.
+            join = not (is_lp and _suits_simplex(problem))
+            smaller = presolve(plain.way.problem, least_share, join=join)
         smallest = Frame(Chain(problem, [plain.way, smaller]), plain.units) if smaller else plain
         self.for_simplex = smallest if is_lp and _suits_simplex(smallest.way.problem) else None
         self.for_central_path = None if plain is usual else plain

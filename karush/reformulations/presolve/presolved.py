@@ -14,7 +14,9 @@ from karush.reformulations.presolve.splits import Splits, find_splits
 from karush.reformulations.presolve.tableau import Tableau, new_tableau, what_is_left
 
 
-def presolve(problem: Problem, least_share: float = 0.0) -> "Presolved | None":
+def presolve(
+    problem: Problem, least_share: float = 0.0, *, join: bool = True
+) -> "Presolved | None":
     """None unless more than this share of the rows and variables goes, or a split one is joined.
 
     It is None too where the constraints seem to contradict each other, which a method then proves.
@@ -25,7 +27,7 @@ def presolve(problem: Problem, least_share: float = 0.0) -> "Presolved | None":
     curved = P.pattern.indptr[1:] > P.pattern.indptr[:-1]
     curved[P.pattern.indices] = True
     sides = matrices.sides
-    if splits := find_splits(matrices, curved):
+    if splits := find_splits(matrices, curved) if join else None:
         sides = *splits.joined(*sides[:2]), *sides[2:]
     tableau = new_tableau(A.arrays, matrices.functions.q, sides, curved)
     if not reduce(tableau):
