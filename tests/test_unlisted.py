@@ -9,12 +9,14 @@ import pytest
 import karush
 from karush.core.names import Keyed, Names
 from karush.core.unlisted import NamedNumbers, NamedSides, by_name
+from karush.readers.nl.annotations import ModelNames
 from karush_schemas.base import encode
 
 LABELS = [(f"é{k}",) for k in range(400)]
 NAMES = [
     Names([], []),
     Names.array("x", 900),
+    ModelNames("x", [f"flow[{k}]" for k in range(900)]),
     Names([f"r{k}" for k in range(900)]),
     Names([f'r"\\{k}' for k in range(900)]),
     Names(["t", "T", "u", "k"], [(), (7, 8, 9), (300,), Keyed([LABELS], (2,))]),
@@ -70,3 +72,17 @@ def test_a_long_result_is_plain_for_a_caller_and_unlisted_for_the_service():
         assert content["variables"] == dict.fromkeys(names, 2.0)
         assert content["multipliers"] == {"constraints": {}, "bounds": dict.fromkeys(names, 1.0)}
         assert orjson.loads(encode(encodable))["multipliers"] == content["multipliers"]
+
+
+@pytest.mark.parametrize("named", [0, 40])
+def test_the_entries_of_lifted_kinks_are_left_out(named):
+    problem = {
+        "type": "formula",
+        "variables": [{"name": "x", "shape": 50}],
+        "minimize": "sum(abs(x[i] - i) for i in range(50))",
+        "constraints": [f"x[{k}] <= 10" for k in range(named)],
+    }
+    result = karush.solve(problem)
+    written = orjson.loads(encode(result.to_encodable()))
+    assert list(written["multipliers"]["constraints"]) == [f"c{k}" for k in range(named)]
+    assert written == orjson.loads(encode(result.to_dict()))

@@ -63,12 +63,14 @@ def record_step(driver: Driver, reached: Audit, step: Floats) -> Iterate:
 
 def polished(driver: Driver, start: Audit) -> Audit:
     """The most exact point that the steps reach without getting worse, which may be `start`."""
-    best, least, idle = start, np.inf, 0
+    best, least, error, idle = start, np.inf, np.inf, 0
     tolerance, is_large = start.accuracy.tolerance, start.problem.n + start.problem.m > LARGE
     for audit, step in _newton_steps(start):
         row = record_step(driver, audit, step)
         size = start.around.size_of(step)
-        least, idle = (size, 0) if size < 0.8 * least else (least, idle + 1)
+        # After a step that overshot, the way back counts as progress too.
+        is_recovering, error = idle > 0 and audit.error < 0.1 * error, audit.error
+        least, idle = (size, 0) if size < 0.8 * least else (least, idle + (not is_recovering))
         # While the steps shrink, the next mends a curved row sooner than any rounding would.
         is_closing = is_large and not idle and audit.residuals.feasibility > tolerance
         if audit.fault is not None and not is_closing:

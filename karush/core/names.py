@@ -145,7 +145,7 @@ class Names:
     def halves(self, indices: NDArray[Any]) -> tuple[Texts, Texts]:
         """Each label in two parts. The entries of a table share them by rows and by columns."""
         heads, tails = np.empty(len(indices), object), np.full(len(indices), "", object)
-        if self.shapes is None or len(indices) < _MANY * len(self.names):
+        if self.shapes is None or self.entries or len(indices) < _MANY * len(self.names):
             heads[:] = self.labels(indices.tolist())
             return heads, tails
         blocks = np.searchsorted(self._starts, indices, side="right") - 1

@@ -83,8 +83,9 @@ class NamedNumbers:
 
 def by_name(names: Names, vector: Floats) -> Any:
     """As `names.split`, for a field that is `listed_when_read`."""
-    is_long = names.shapes is None and len(vector) >= _FEW_NUMBERS and isinstance(names.names, list)
-    return NamedNumbers(names, vector) if is_long else names.split(vector)
+    if names.shapes is None and names.size >= _FEW_NUMBERS and isinstance(names.names, list):
+        return NamedNumbers(names, vector[: names.size])
+    return names.split(vector)
 
 
 def listed_when_read(*fields: str) -> Callable[[Class], Class]:
