@@ -27,6 +27,8 @@ _LOOSEST = 1e-6
 _CLEAR_MISS, _CLEAR_SHARE = 1e-5, 1e-10
 # A multiplier with this share of an entry of the gradient's balance holds its side.
 _HOLDS = 1e-3
+# Bounds this close beside x show a far origin, and a miss of this share of a row's width is plain.
+_NARROW, _PLAIN = 1e-4, 1e-3
 
 
 def refined(driver: Driver, outcome: Outcome, solve: Callable[[Problem], Outcome]) -> Outcome:
@@ -35,10 +37,11 @@ def refined(driver: Driver, outcome: Outcome, solve: Callable[[Problem], Outcome
     if outcome.status != "optimal" or accuracy.tolerance > _LOOSEST:
         return outcome
     clear_share = _CLEAR_SHARE if outcome.automatic else np.inf
+    closer, is_missed = None, _misses_a_side(outcome.audit, clear_share)
     for _ in range(_ROUNDS):
-        audit = outcome.audit
-        if driver.out_of_iterations or not _misses_a_side(audit, clear_share):
+        if driver.out_of_iterations or not is_missed:
             break
+        audit = outcome.audit
         assert isinstance(problem.quadratic, QuadraticProblem)
         moved = OriginsMoved(problem, measured_from(problem.quadratic, audit.x))
         try:
@@ -54,8 +57,19 @@ def refined(driver: Driver, outcome: Outcome, solve: Callable[[Problem], Outcome
         if closer.fault is not None or _miss(closer) >= _miss(audit):
             break
         record_step(driver, closer, found.audit.x)
-        outcome = replace(outcome, audit=closer)
+        outcome, is_missed = replace(outcome, audit=closer), _misses_a_side(closer, clear_share)
+    if is_missed and _is_plainly_violated(outcome.audit):
+        reason = "a constraint is missed by much of the room that the bounds leave"
+        return replace(outcome, status="stalled", audit=closer or outcome.audit, reason=reason)
     return outcome
+
+
+def _is_plainly_violated(audit: Audit) -> bool:
+    """Beside the distances that its variables can move, which narrow bounds make short."""
+    problem, rows = audit.problem, audit.evaluation.rows
+    violations = np.abs(rows - rows.clip(problem.row_lower, problem.row_upper))
+    is_real = audit.balance.distance[: problem.m] > 10 * SUM_ROUNDING
+    return bool((is_real & (violations > _PLAIN * audit.around.widths)).any())
 
 
 def _miss(audit: Audit) -> float:
@@ -68,8 +82,12 @@ def _misses_a_side(audit: Audit, clear_share: float) -> bool:
         return False
     values, weights = np.r_[audit.evaluation.rows, audit.x], np.r_[audit.y, audit.z]
     lower, upper = problem.all_sides
+    holds, room = _HOLDS, problem.upper - problem.lower
+    if clear_share < np.inf and ((room > 0) & (room < _NARROW * np.abs(audit.x))).any():
+        # Beside a far origin, whatever exceeds rounding may matter.
+        holds = clear_share = 10 * SUM_ROUNDING
     sides = np.where(
-        balance.force > _HOLDS, np.where(weights > 0, lower, upper), values.clip(lower, upper)
+        balance.force > holds, np.where(weights > 0, lower, upper), values.clip(lower, upper)
     )
     misses = np.abs(values - sides)
     # Where the terms are far below their usual size, the point is not far from the origin.

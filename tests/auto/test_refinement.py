@@ -56,6 +56,35 @@ def test_a_qp_around_unix_times():
             assert x == pytest.approx(near.variables["x"], abs=1e-3), seed
 
 
+def in_other_units(problem, seed):
+    """Powers of two, which round nothing. Also gives those of the variables."""
+    rng = np.random.default_rng(seed)
+    x, rows = (2.0 ** rng.integers(-30, 10, len(problem[key])) for key in ("q", "A"))
+    return x, {
+        "type": "qp",
+        "P": problem["P"] / np.outer(x, x),
+        "q": problem["q"] / x,
+        "A": problem["A"] * np.outer(rows, 1 / x),
+        "row_lower": [s and s * k for s, k in zip(problem["row_lower"], rows, strict=True)],
+        "row_upper": problem["row_upper"] * rows,
+        "lower": problem["lower"] * x,
+        "upper": problem["upper"] * x,
+    }
+
+
+@pytest.mark.parametrize(("seed", "origin"), [(157, 1e7), (1362, UNIX), (6050, 1e10), (5399, 1e10)])
+def test_far_origins_in_tiny_units(seed, origin):
+    near = karush.solve(random_program(seed, 0, seed % 2)[1])
+    origins, far = random_program(seed, origin, seed % 2)
+    units, restated = in_other_units(far, seed)
+    result = karush.solve(restated)
+    # At 1e10, rounding keeps the right point and the proof from passing their checks.
+    assert result.status == near.status or (origin == 1e10 and result.status == "stalled")
+    if near.status == "optimal":
+        x = result.variables["x"] / units - origins
+        assert x == pytest.approx(near.variables["x"], abs=1e-3)
+
+
 def shift(deadline):
     """Three tasks of 5, 7 and 4 seconds, one after the other."""
     return formula(
