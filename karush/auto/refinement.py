@@ -13,7 +13,7 @@ from karush.auto.polish import record_step
 from karush.certificate.audit import Audit
 from karush.certificate.proofs import farkas_proof
 from karush.core.interrupts import Interrupted
-from karush.core.problem import Problem, QuadraticProblem
+from karush.core.problem import Problem
 from karush.core.tolerances import SUM_ROUNDING
 from karush.driver.loop import Driver
 from karush.driver.outcome import Outcome
@@ -27,22 +27,29 @@ _LOOSEST = 1e-6
 _CLEAR_MISS, _CLEAR_SHARE = 1e-5, 1e-10
 # A multiplier with this share of an entry of the gradient's balance holds its side.
 _HOLDS = 1e-3
-# Bounds this close beside x show a far origin, and a miss of this share of a row's width is plain.
-_NARROW, _PLAIN = 1e-4, 1e-3
+# Sides this close, relatively, show a far origin if they are this share of those that are not met.
+_CLOSE, _CLOSE_SHARE = 1e-4, 0.25
+# Beside the distance to those sides, an error of the first share is refined, and one of the second
+# is no answer.
+_NOTABLE, _PLAIN = 1e-5, 1e-3
+_VANISHED, _EXACT = 1e-3, 10 * SUM_ROUNDING
 
 
 def refined(driver: Driver, outcome: Outcome, solve: Callable[[Problem], Outcome]) -> Outcome:
     """`outcome` itself, unless it is optimal, misses a side, and `solve` does better."""
     problem, accuracy = driver.problem, driver.accuracy
-    if outcome.status != "optimal" or accuracy.tolerance > _LOOSEST:
+    if not problem.functions.is_quadratic or accuracy.tolerance > _LOOSEST:
         return outcome
-    clear_share = _CLEAR_SHARE if outcome.automatic else np.inf
-    closer, is_missed = None, _misses_a_side(outcome.audit, clear_share)
     for _ in range(_ROUNDS):
-        if driver.out_of_iterations or not is_missed:
-            break
         audit = outcome.audit
-        assert isinstance(problem.quadratic, QuadraticProblem)
+        if outcome.status != "optimal" or driver.out_of_iterations:
+            break
+        room = _room_far_out(audit) if outcome.automatic else None
+        share = 0.0 if room is None else audit.backward_error / room
+        clear_share = _CLEAR_SHARE if outcome.automatic else np.inf
+        is_due = share > _NOTABLE or _misses_a_side(audit, clear_share)
+        if not (is_due and problem.quadratic is not None and audit.is_convex):
+            break
         moved = OriginsMoved(problem, measured_from(problem.quadratic, audit.x))
         try:
             found = solve(moved.problem)
@@ -50,26 +57,40 @@ def refined(driver: Driver, outcome: Outcome, solve: Callable[[Problem], Outcome
             break
         if found.farkas is not None and farkas_proof(problem, found.farkas, accuracy.tolerance):
             return replace(outcome, status="infeasible", farkas=found.farkas)
+        if found.status == "infeasible" and share > _PLAIN:
+            reason = "the constraints seem to contradict each other in their last digits"
+            return replace(outcome, status="stalled", reason=reason)
         if found.status != "optimal":
             break
         point = moved.back(found.audit.iterate)
         closer = Audit(problem, point.x, point.y, point.z, accuracy)
-        if closer.fault is not None or _miss(closer) >= _miss(audit):
+        gains = _miss(closer) < _miss(audit) or closer.backward_error < audit.backward_error
+        if closer.fault is not None and share > _PLAIN and closer.backward_error <= _EXACT:
+            outcome = replace(outcome, status="stalled", reason="rounding hides the solution")
+        elif closer.fault is not None or not gains:
             break
         record_step(driver, closer, found.audit.x)
-        outcome, is_missed = replace(outcome, audit=closer), _misses_a_side(closer, clear_share)
-    if is_missed and _is_plainly_violated(outcome.audit):
-        reason = "a constraint is missed by much of the room that the bounds leave"
-        return replace(outcome, status="stalled", audit=closer or outcome.audit, reason=reason)
+        outcome = replace(outcome, audit=closer)
     return outcome
 
 
-def _is_plainly_violated(audit: Audit) -> bool:
-    """Beside the distances that its variables can move, which narrow bounds make short."""
-    problem, rows = audit.problem, audit.evaluation.rows
-    violations = np.abs(rows - rows.clip(problem.row_lower, problem.row_upper))
-    is_real = audit.balance.distance[: problem.m] > 10 * SUM_ROUNDING
-    return bool((is_real & (violations > _PLAIN * audit.around.widths)).any())
+def _room_far_out(audit: Audit) -> float | None:
+    """For an inexact answer far from the origin: the relative distance to the sides around it."""
+    if audit.backward_error <= _EXACT:
+        return None
+    problem, distance, sizes = audit.problem, audit.balance.distance, np.abs(audit.x)
+    widths = (problem.upper - problem.lower) / sizes
+    if np.count_nonzero(is_narrow := (widths > 0) & (widths < _CLOSE)):
+        return float(widths[is_narrow].min())
+    is_unmet = (distance > _EXACT) & (distance < np.inf) & (audit.balance.force < _HOLDS)
+    is_unmet &= np.less(*problem.all_sides)
+    is_close = is_unmet & (distance < _CLOSE)
+    if np.count_nonzero(is_close) <= (least := _CLOSE_SHARE * np.count_nonzero(is_unmet)):
+        return None
+    # What is close because all its terms vanish is no sign of a far origin.
+    terms = np.r_[audit.evaluation.jacobian.magnitudes().times(sizes), sizes]
+    is_close &= terms > _VANISHED * np.r_[audit.units.rows, audit.units.variables]
+    return float(np.median(distance[is_close])) if np.count_nonzero(is_close) > least else None
 
 
 def _miss(audit: Audit) -> float:
@@ -78,20 +99,15 @@ def _miss(audit: Audit) -> float:
 
 def _misses_a_side(audit: Audit, clear_share: float) -> bool:
     problem, balance = audit.problem, audit.balance
-    if _miss(audit) <= 10 * SUM_ROUNDING or not problem.functions.is_quadratic:
+    if _miss(audit) <= _EXACT:
         return False
     values, weights = np.r_[audit.evaluation.rows, audit.x], np.r_[audit.y, audit.z]
     lower, upper = problem.all_sides
-    holds, room = _HOLDS, problem.upper - problem.lower
-    if clear_share < np.inf and ((room > 0) & (room < _NARROW * np.abs(audit.x))).any():
-        # Beside a far origin, whatever exceeds rounding may matter.
-        holds = clear_share = 10 * SUM_ROUNDING
     sides = np.where(
-        balance.force > holds, np.where(weights > 0, lower, upper), values.clip(lower, upper)
+        balance.force > _HOLDS, np.where(weights > 0, lower, upper), values.clip(lower, upper)
     )
     misses = np.abs(values - sides)
     # Where the terms are far below their usual size, the point is not far from the origin.
     shares = np.minimum(balance.distance, misses / np.r_[audit.units.rows, audit.units.variables])
     is_clear = (misses > _CLEAR_MISS) | (shares > clear_share)
-    is_missed = (is_clear & (balance.distance > 10 * SUM_ROUNDING)).any()
-    return bool(is_missed) and problem.quadratic is not None and audit.is_convex
+    return bool((is_clear & (balance.distance > _EXACT)).any())

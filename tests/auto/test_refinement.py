@@ -85,6 +85,19 @@ def test_far_origins_in_tiny_units(seed, origin):
         assert x == pytest.approx(near.variables["x"], abs=1e-3)
 
 
+@pytest.mark.parametrize("origin", [1e7, UNIX])
+def test_a_far_qp_whose_bounds_are_rows(origin):
+    for seed in (39, 115, 151, 187, 213, 249, 331, 439, 457):
+        near = karush.solve(random_program(seed, 0, True)[1])
+        origins, far = random_program(seed, origin, True)
+        far["A"] += np.eye(len(origins)).tolist()
+        far["row_lower"] += far.pop("lower")
+        far["row_upper"] += far.pop("upper")
+        result = karush.solve(far)
+        assert result.status == near.status == "optimal", seed
+        assert result.variables["x"] - origins == pytest.approx(near.variables["x"], abs=1e-3), seed
+
+
 def shift(deadline):
     """Three tasks of 5, 7 and 4 seconds, one after the other."""
     return formula(
