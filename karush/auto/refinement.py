@@ -29,6 +29,8 @@ _CLEAR_MISS, _CLEAR_SHARE = 1e-5, 1e-10
 _HOLDS = 1e-3
 # Sides this close, relatively, show a far origin if they are this share of those that are not met.
 _CLOSE, _CLOSE_SHARE = 1e-4, 0.25
+# Bounds that are closer still only fix their variable.
+_FIXED = 1e-11
 # Beside the distance to those sides, an error of the first share is refined, and one of the second
 # is no answer.
 _NOTABLE, _PLAIN = 1e-5, 1e-3
@@ -80,7 +82,7 @@ def _room_far_out(audit: Audit) -> float | None:
         return None
     problem, distance, sizes = audit.problem, audit.balance.distance, np.abs(audit.x)
     widths = (problem.upper - problem.lower) / sizes
-    if np.count_nonzero(is_narrow := (widths > 0) & (widths < _CLOSE)):
+    if np.count_nonzero(is_narrow := (widths > _FIXED) & (widths < _CLOSE)):
         return float(widths[is_narrow].min())
     is_unmet = (distance > _EXACT) & (distance < np.inf) & (audit.balance.force < _HOLDS)
     is_unmet &= np.less(*problem.all_sides)
