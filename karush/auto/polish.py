@@ -13,7 +13,7 @@ from karush.core.interrupts import checkpoint
 from karush.core.iterate import Iterate
 from karush.core.sparse import Matrix
 from karush.core.tolerances import EPSILON, ROUNDING, SOLVE_ROUNDING
-from karush.driver.loop import LARGE, Driver
+from karush.driver.loop import Driver
 from karush.driver.sightings import beats
 from karush.driver.tidy import judged, with_bound_prices
 from karush.expression.squares import squares_and_slopes
@@ -64,7 +64,7 @@ def record_step(driver: Driver, reached: Audit, step: Floats) -> Iterate:
 def polished(driver: Driver, start: Audit) -> Audit:
     """The most exact point that the steps reach without getting worse, which may be `start`."""
     best, least, error, idle = start, np.inf, np.inf, 0
-    tolerance, is_large = start.accuracy.tolerance, start.problem.n + start.problem.m > LARGE
+    tolerance = start.accuracy.tolerance
     for audit, step in _newton_steps(start):
         row = record_step(driver, audit, step)
         size = start.around.size_of(step)
@@ -72,7 +72,7 @@ def polished(driver: Driver, start: Audit) -> Audit:
         is_recovering, error = idle > 0 and audit.error < 0.1 * error, audit.error
         least, idle = (size, 0) if size < 0.8 * least else (least, idle + (not is_recovering))
         # While the steps shrink, the next mends a curved row sooner than any rounding would.
-        is_closing = is_large and not idle and audit.residuals.feasibility > tolerance
+        is_closing = driver.is_large and not idle and audit.residuals.feasibility > tolerance
         if audit.fault is not None and not is_closing:
             audit = min(audit, judged(audit.problem, row, audit.units, audit.accuracy), key=_flaws)
         if _flaws(audit) <= _flaws(best) and not beats(start, audit):

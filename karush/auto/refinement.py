@@ -38,7 +38,7 @@ _VANISHED, _EXACT = 1e-3, 10 * SUM_ROUNDING
 
 
 def refined(driver: Driver, outcome: Outcome, solve: Callable[[Problem], Outcome]) -> Outcome:
-    """`outcome` itself, unless it is optimal, misses a side, and `solve` does better."""
+    """`outcome` itself, unless it is optimal but inexact, and `solve` does better or refutes it."""
     problem, accuracy = driver.problem, driver.accuracy
     if not problem.functions.is_quadratic or accuracy.tolerance > _LOOSEST:
         return outcome

@@ -9,7 +9,7 @@ from karush.certificate.convexity import is_proved_convex
 from karush.core.iterate import Iterate
 from karush.core.lazy import lazy
 from karush.driver.frames import Frame
-from karush.driver.loop import LARGE, Driver
+from karush.driver.loop import Driver
 from karush.expression.squares import squares_and_slopes
 
 _SMALL = 50
@@ -25,10 +25,7 @@ class Situation:
     def __init__(self, driver: Driver, attempts: Attempts, start: Iterate) -> None:
         self.problem = problem = driver.problem
         self.frames, self._attempts, self.start = driver.frames, attempts, start
-        self.is_small, self.is_large = (
-            problem.n + problem.m <= _SMALL,
-            problem.n + problem.m > LARGE,
-        )
+        self.is_small, self.is_large = problem.n + problem.m <= _SMALL, driver.is_large
         self.is_convex_qp = problem.functions.is_quadratic and is_proved_convex(problem)
         quadratic = problem.quadratic if self.is_convex_qp else None
         self.is_lp = quadratic is not None and quadratic.is_linear

@@ -38,7 +38,7 @@ from karush.settings.base import MethodSettings
 
 UNBOUNDED_OBJECTIVE = -1e20
 # Beyond this many variables and rows, a problem's numbers cost more than the calls around them.
-LARGE = 1000
+_LARGE = 1000
 # Only an iterate whose residuals are this small is worth rounding to an answer.
 _NEAR = 1e-2
 
@@ -58,6 +58,7 @@ class Driver:
     ) -> None:
         self.problem, self.frames = problem, Frames(problem, pins)
         self.accuracy = Accuracy(options.tolerance, options.tolerance_mode == "absolute")
+        self.is_large = problem.n + problem.m > _LARGE
         self.sightings = Sightings(problem, self.accuracy)
         self._options, self._record, self._started = options, record, started
         # The number of the last history row, counted through all attempts.
@@ -128,7 +129,7 @@ class _Run:
         self._resumes = resumes
         self._driver, self._name, self._frame, self._progress = driver, name, frame, progress
         self._problem, self._accuracy, self._way = driver.problem, driver.accuracy, frame.way
-        self._endgame, self._is_large = Endgame(), driver.problem.n + driver.problem.m > LARGE
+        self._endgame = Endgame()
         self._previous: Floats | None = None
         # The method's last iterate, and the same as submitted.
         self._latest: tuple[Iterate, Iterate] | None = None
@@ -144,7 +145,7 @@ class _Run:
                 audit = self._judge(inner if is_late else progress.best)
                 if audit.is_stationary and audit.fault != "moving":
                     return self.outcome("stalled", audit)
-                if give_up and audit.is_blurred and self._is_large and not self._resumes:
+                if give_up and audit.is_blurred and self._driver.is_large and not self._resumes:
                     # Newton's method on the active set ends this in far fewer audits.
                     return self.outcome("stalled", audit)
                 if not endgame.goes_on_after(audit):

@@ -43,7 +43,7 @@ class NewtonSolver:
         self.damping: Floats | None = None
         # What is subtracted from the rows' block.
         self._dual_shift = 0.0
-        self._shift_grew = self._was_nonconvex = False
+        self._shift_grew = False
         self._singular_run = self._rejections = 0
         self._has_equalities = np.count_nonzero(equalities) > 0
 
@@ -126,13 +126,13 @@ class NewtonSolver:
         primal, dual = kernels.diagonals(sigma, form.fixed, form.n, *shifts)
         if self.damping is not None:
             primal += self.damping
-        if self._was_nonconvex and not form.m and system.has_a_negative_diagonal(hessian, primal):
+        if self._rejections and not form.m and system.has_a_negative_diagonal(hessian, primal):
             return False
         if self.system.factor(hessian, primal, point.jacobian, dual) == self._wanted:
             return True
         # Around equalities a fixed order can miscount. A solve would reveal that, and pivot; try
         # one ever more rarely for as long as the count is borne out.
-        self._rejections, self._was_nonconvex = self._rejections + 1, True
+        self._rejections += 1
         if self._has_equalities and self._rejections & (self._rejections - 1) == 0:
             self.system.solve(np.ones(form.n + form.m), tolerance=1e-6)
             if self.system.inertia == self._wanted:
